@@ -55,7 +55,7 @@ def compiled(function: Callable[..., Any], arguments: tuple[Any, ...], name: str
         program = jax.jit(whole).lower(*arguments).compile(_OPTIONS)
     if folder:
         with suppress(Exception):  # A full disk, or a JAX that cannot serialise, costs only time.
-            _store(folder / f"{key}.program", program)
+            _store(folder / f"{key}.program", program, device, arguments)
     return program
 
 
@@ -91,22 +91,30 @@ def _folder() -> Path | None:
 
 
 def _load(file: Path, device: Any) -> Any:
-    from jax.experimental.serialize_executable import deserialize_and_load
-
     content = file.read_bytes()
     if hashlib.sha256(content[32:]).digest() != content[:32]:
         raise ValueError("The entry is damaged.")
     with suppress(OSError):
         file.touch()
+    return _restored(content[32:], device)
+
+
+def _restored(content: bytes, device: Any) -> Any:
+    from jax.experimental.serialize_executable import deserialize_and_load
+
     with jax.enable_x64(True):
-        code, inputs, outputs = pickle.loads(content[32:])
+        code, inputs, outputs = pickle.loads(content)
         return deserialize_and_load(code, inputs, outputs, device.client, [device])
 
 
-def _store(file: Path, program: Any) -> None:
+def _store(file: Path, program: Any, device: Any, arguments: tuple[Any, ...]) -> None:
     from jax.experimental.serialize_executable import serialize
 
     content = pickle.dumps(serialize(program))
+    if jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
+        # A program that came from JAX's cache is written without its code, and fails only when run.
+        with jax.enable_x64(True):
+            jax.block_until_ready(_restored(content, device)(*arguments))
     with tempfile.NamedTemporaryFile(dir=file.parent, delete=False) as draft:
         draft.write(hashlib.sha256(content).digest() + content)
     os.replace(draft.name, file)

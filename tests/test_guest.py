@@ -79,6 +79,22 @@ def test_a_kept_program_is_not_traced_again_and_a_truncated_one_heals(double):
     assert double() == double() == 2
 
 
+TWO_CACHES = """
+import numpy as np
+from sspm_lib import programs
+for name in ("compiled", "from JAX's cache", "from JAX's cache"):
+    program = programs.compiled(lambda x: 2 * x, (np.ones(3, "f"),), name)
+    assert program(np.arange(3, dtype="f")).tolist() == [0, 2, 4]
+"""
+
+
+def test_a_program_from_jaxs_own_cache_does_not_spoil_ours(double, tmp_path, monkeypatch):
+    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", str(tmp_path / "jax"))
+    monkeypatch.setenv("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+    subprocess.run([sys.executable, "-c", TWO_CACHES], check=True)
+    assert any((tmp_path / "jax").iterdir()) and any(double.folder.iterdir())
+
+
 def test_the_oldest_programs_make_room(double, monkeypatch):
     double("first")
     [oldest] = double.folder.iterdir()
