@@ -56,6 +56,6 @@ def run(args: argparse.Namespace) -> Outcome:
         "",
         *paragraphs(*result.findings),
         "",
-        *paragraphs(*result.warnings or ["Every fit passed the sampler's verdict."]),
+        *paragraphs(*result.warnings or ["Every fit passed its verdict."]),
     ]
     return Outcome(lines, summary, 0 if result.ok else SAMPLER_FAILED)

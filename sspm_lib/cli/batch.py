@@ -72,8 +72,10 @@ def run(args: argparse.Namespace) -> Outcome:
     summary = Path(out) / "summary.csv"
     if unfitted == len(table):
         raise InputError(f"No stock could be fitted; {summary} gives each cause. {faults[0]}")
+    optimised = any(getattr(own, "laplace", False) for own in priors.values())
+    whose = "the" if optimised else "the sampler's"
     lines = paragraphs(
-        f"Stocks: {len(table)}. Passed the sampler's verdict: {passed}. "
+        f"Stocks: {len(table)}. Passed {whose} verdict: {passed}. "
         f"Failed it: {len(table) - passed - unfitted}. Not fitted: {unfitted}.",
         *faults[:_LISTED],
         *([f"And {len(faults) - _LISTED} more."] if len(faults) > _LISTED else []),

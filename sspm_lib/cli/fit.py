@@ -126,7 +126,7 @@ def _variants(cases: dict[str, Case], out: str | None, args: argparse.Namespace)
         "",
         *paragraphs(*words.findings(summary), words.POOLING),
         "",
-        *paragraphs(*summary["warnings"] or ["Every fit passed the sampler's verdict."]),
+        *paragraphs(*summary["warnings"] or ["Every fit passed its verdict."]),
         *paragraphs(*(f"Caution: {caution}" for caution in summary["cautions"])),
     ]
     return Outcome(lines, summary, 0 if comparison.ok else SAMPLER_FAILED)

@@ -17,7 +17,7 @@ _SHOWN = {"msy": "MSY", "b_over_bmsy": "B/B_MSY", "f_over_fmsy": "F/F_MSY"}
 
 def headline(summary: Mapping[str, Any]) -> str:
     if not (pool := summary["pooled"]):
-        return "No pooled status can be given, because too few fits passed the sampler's verdict."
+        return "No pooled status can be given, because too few fits passed their verdict."
     count, every = len(pool["variants"]), len(summary["variants"])
     which = f"{count} variants" if count == every else f"{count} of the {every} variants"
     status = phrases.status_headline(pool["status"])
