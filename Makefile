@@ -1,7 +1,9 @@
 # Each target sets up .venv if it must. Choose its Python with `make PYTHON=python3.12`.
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
+# Imports are slow without bytecode. pip would write it on one core, and for others' tests too.
+COMPILE := $(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests?/' .venv/lib || true
 
 .PHONY: site test notebooks browser-test lint pins clean
 .NOTPARALLEL:
@@ -18,7 +20,7 @@ notebooks: .venv/installed
 	$(BIN)/python -m booktools.execute
 
 browser-test: site .venv/installed-browser
-	$(BIN)/python -m pytest -m browser
+	$(BIN)/python -m pytest -m browser -n 2
 
 lint: .venv/installed
 	$(BIN)/ruff check .
@@ -39,8 +41,10 @@ $(BIN)/pip:
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) '.[book,test]'
+	$(COMPILE)
 	touch $@
 
 .venv/installed-browser: .venv/installed
 	$(INSTALL) '.[browser]'
+	$(COMPILE)
 	touch $@

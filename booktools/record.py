@@ -1,7 +1,9 @@
 """A pytest plugin that checks what nbval's cells display, and keeps it for the site."""
 
 import json
+import os
 from collections.abc import Generator
+from importlib.metadata import version
 from typing import Any
 
 import nbformat
@@ -9,6 +11,22 @@ import pytest
 
 from booktools.charts import draw_stills
 from booktools.lecture import code_cells, faults
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    """Settings that this worker's kernels inherit, to spend less time compiling and waiting."""
+    worker = os.environ.get("PYTEST_XDIST_WORKER")
+    if config.getoption("numprocesses") and not worker:
+        return
+    # Lectures compile many of the same programs. JAX's cache has no lock, so it serves one worker.
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = str(config.rootpath / f"compiled-{worker}")
+    os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
+    if version("jaxlib").startswith("0.10."):  # XLA aborts on a flag that it does not know.
+        os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+    # Threads would only wait for the core that another lecture has, so each keeps to its own.
+    if worker and hasattr(os, "sched_setaffinity"):
+        cores, workers = sorted(os.sched_getaffinity(0)), os.environ["PYTEST_XDIST_WORKER_COUNT"]
+        os.sched_setaffinity(0, cores[int(worker[2:]) :: int(workers)] or cores)
 
 
 @pytest.hookimpl(wrapper=True)
