@@ -64,7 +64,8 @@ def execute(root: Path, book: Book, names: Iterable[str]) -> bool:
         command = [sys.executable, "-m", "pytest", "-q", "--nbval-lax", "--nbval-current-env"]
         command += ["-p", "booktools.record", "-p", "no:cacheprovider", f"--rootdir={scratch}"]
         command += ["-n", str(jobs if jobs > 1 else 0), "--dist=loadfile", "--durations=10"]
-        command += map(str, paths.values())
+        # The opening lectures are the quickest. They go last, so that no core is long idle.
+        command += ["--no-loadscope-reorder", *map(str, reversed(paths.values()))]
         try:
             return subprocess.call(command, cwd=ROOT, env=kernel_environment()) == 0
         finally:
