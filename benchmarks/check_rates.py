@@ -58,6 +58,13 @@ def flags(fit: Fit, seed: int) -> dict[str, bool]:
     return dict(zip(table["check"], table["flagged"], strict=True)) | {"shift": conflict}
 
 
+def alarms(fit: Fit) -> dict[str, bool]:
+    """Whether any one check of any series fires, and whether the user gets a caution for it."""
+    checks = check(fit, seed=fit.seed)
+    fired = checks.table()["flagged"].any() or (checks.contraction["shift"].abs() > 2).any()
+    return {"any check": fired, "caution": bool(checks.warnings)}
+
+
 def peel_flags(fit: Fit) -> dict[str, bool]:
     """Which of the checks on five peels fire."""
     retro = retrospective(fit)
@@ -74,6 +81,7 @@ def main(sound: int = 200, faulty: int = 40, peeled: int = 10) -> None:
         some = fits(fault, sound if fault == "sound" else faulty)
         rows = [
             flags(fit, number)
+            | alarms(fit)
             | {"pareto_k": 1 - loo(fit, ["cpue"]).pointwise["reliable"].mean()}
             | (peel_flags(fit) if number < peeled else {})
             for number, fit in enumerate(some)

@@ -34,6 +34,7 @@ RANK = {
 BARRED = {("data", "runtime"), ("inference", "data"), ("inference", "production")}
 STATE_SPACE = ("model", "inference", "continuous", "statespace", "checks", "advice")
 BARRED |= {("bias", part) for part in STATE_SPACE}
+OWN_CHECKS = ("statespace", "result"), "checks"  # A fit runs them, to give its own cautions.
 HOMES = {name: home for home, names in sspm_lib._HOMES.items() for name in names.split()}
 
 
@@ -65,7 +66,8 @@ def test_imports_run_one_way():
         parts = path.relative_to(LIBRARY).with_suffix("").parts
         package = ".".join(["sspm_lib", *parts[:-1]])
         for other in imported_parts(path.read_text(encoding="utf-8"), package) - {parts[0]}:
-            if RANK[other] >= RANK[parts[0]] or (parts[0], other) in BARRED:
+            upward = RANK[other] >= RANK[parts[0]] and (parts, other) != OWN_CHECKS
+            if upward or (parts[0], other) in BARRED:
                 wrong.append(f"{'/'.join(parts)} imports {other}")
     assert not wrong
 

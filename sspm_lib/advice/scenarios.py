@@ -11,6 +11,7 @@ import numpy as np
 
 from sspm_lib.advice.projection import check_amount, project
 from sspm_lib.advice.within_year import fish
+from sspm_lib.data.suspect import largest_credible_catch
 from sspm_lib.errors import InputError, check_count
 from sspm_lib.model import timeline
 from sspm_lib.statespace import Fit, trajectory
@@ -83,14 +84,16 @@ class Advice:
 
     @property
     def cautions(self) -> list[str]:
-        """Those of the data and of the fit, and any that the advice adds."""
-        found = [*self.fit.stock.cautions, *self.fit.notes]
+        """Those of the fit, and then any that the advice adds."""
+        found = [*self.fit.cautions]
         if self.fit.priors.underreporting:
             found.append("These catches are true removals, of which only a part is reported.")
-        if (times := self.catch["ices"] / self.fit.stock.catch.max()) > 1.05:
+        record = largest_credible_catch(self.fit.stock.catch)
+        if (times := self.catch["ices"] / record) > 1.05:
+            spikes = ", apart from any suspect year" * (record < self.fit.stock.catch.max().item())
             found.append(
-                f"The ICES rule's catch is {times:.1f} times the largest on record, so no data "
-                "show that the stock can bear it."
+                f"The ICES rule's catch is {times:,.1f} times the largest on record{spikes}, so no "
+                "data show that the stock can bear it."
             )
         if (risk := self._risks("ices")["b_below_limit"]) > 0.05:
             found.append(

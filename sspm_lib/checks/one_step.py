@@ -3,7 +3,8 @@
 A fitted path has bent towards its data, so the residuals about it are small and tied together.
 These come from a Kalman filter, for the model linearised about the fit, and are independent
 standard normals if the model is right. The noises keep their fitted sizes. Every other free
-parameter is learnt afresh as the data come in, and the values that go to settle it are left out.
+parameter is learnt afresh as the data come in, and the first values of a series, which go to
+settle it, are left out. No later value is, since a gap would join two runs of one sign.
 """
 
 from collections.abc import Iterator, Mapping
@@ -24,7 +25,7 @@ from sspm_lib.statespace.result import Fit
 from sspm_lib.statespace.trajectories import deviations
 
 _VAGUE = 10.0  # The standard deviation of what is to be learnt.
-_UNSETTLED = 0.3  # A forecast with more of its variance than this from that source is left out.
+_UNSETTLED = 0.3  # A series starts once less of a forecast's variance than this has that source.
 _NUDGE = 1e-6
 _DRAWS = 24
 
@@ -53,6 +54,7 @@ class Filter:
     def __init__(self, unknown: np.ndarray) -> None:
         forms = np.column_stack([0.0 * unknown, _VAGUE * np.eye(len(unknown))[:, unknown]])
         self.forms, self.kept = np.tile(forms, (_DRAWS + 1, 1, 1)), forms.shape[1]
+        self.started: set[int] = set()  # The series that have had a residual.
 
     def move(self, slopes: np.ndarray, shift: np.ndarray, sd: Mapping[int, Any]) -> None:
         """Make the first parts `slopes @ state + shift`, and add noise to some."""
@@ -66,8 +68,8 @@ class Filter:
             known, noise = np.dsplit(self.forms, [self.kept])
             self.forms = np.dstack([known, np.asarray(np.linalg.qr(noise.mT, mode="r")).mT])
 
-    def see(self, row: np.ndarray, value: float, variance: np.ndarray) -> np.ndarray:
-        """Learn that `row @ state` was seen as `value`, and give its residual."""
+    def see(self, series: int, row: np.ndarray, value: float, variance: np.ndarray) -> np.ndarray:
+        """Learn that `row @ state` was seen as `value`. Give its residual, or NaN if too early."""
         error = row @ self.forms
         error[:, 0] -= value
         total = np.sum(error[:, 1:] ** 2, axis=1) + variance
@@ -75,8 +77,9 @@ class Filter:
         gain = self.forms[..., 1:] @ error[:, 1:, None] / total[:, None, None]
         fresh = gain * np.sqrt(variance)[:, None, None]
         self.forms = np.dstack([self.forms - gain * error[:, None], fresh])
-        settled = unsettled[0] < _UNSETTLED * total[0]
-        return np.where(settled, -error[:, 0] / np.sqrt(total - unsettled), np.nan)
+        if unsettled[0] < _UNSETTLED * total[0]:
+            self.started.add(series)
+        return np.where(series in self.started, -error[:, 0] / np.sqrt(total - unsettled), np.nan)
 
 
 def one_step_ahead(fit: Fit) -> dict[str, Surprises]:
@@ -151,7 +154,8 @@ def _yearly(fit: Fit, centre: Draws, noises: Draws) -> Iterator[Sighting]:
                 *eye[j, :count],
                 *others,
             ]
-            yield j, year + late[j], state.see(np.array(weights), misses[j, t], variances[:, j, t])
+            residuals = state.see(j, np.array(weights), misses[j, t], variances[:, j, t])
+            yield j, year + late[j], residuals
 
 
 def _continuous(fit: Fit, centre: Draws, noises: Draws) -> Iterator[Sighting]:
@@ -198,4 +202,4 @@ def _continuous(fit: Fit, centre: Draws, noises: Draws) -> Iterator[Sighting]:
                 row, offset = effort if part == EFFORT else (eye[K] + eye[K + 1 + j], levels[j])
             miss = model.logs[j, t] - offset - path[t, part]
             variance = (model.variance[j, t] + errors[j] ** 2) / model.count[j, t]
-            yield int(j), stock.years[0] + time[t], state.see(eye[part] + row, miss, variance)
+            yield int(j), stock.years[0] + time[t], state.see(j, eye[part] + row, miss, variance)

@@ -1,5 +1,6 @@
 """Does the fitted model look like its data, and what did the data add to the priors?"""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,16 +9,18 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from sspm_lib.checks import significance
+from sspm_lib.checks.findings import Result, conflict_warnings, misfit_warnings
 from sspm_lib.checks.one_step import Surprises, one_step_ahead
 from sspm_lib.checks.runs import RunsTest, runs_test
 from sspm_lib.checks.significance import persistence as autocorrelation
 from sspm_lib.checks.significance import spread
 from sspm_lib.data import Stock
 from sspm_lib.errors import InputError, check_count
+from sspm_lib.model import timeline
 from sspm_lib.model.distributions import is_signed
 from sspm_lib.model.observation import expected, standard_errors
 from sspm_lib.model.prior_draws import sample_prior
-from sspm_lib.model.priors import by_key
+from sspm_lib.model.priors import by_key, resolve
 from sspm_lib.statespace.result import Fit
 from sspm_lib.statespace.trajectories import deviations
 
@@ -26,16 +29,6 @@ if TYPE_CHECKING:
 
 LEVEL = 0.05
 _FEWEST = 3  # Values that a series needs before it is checked.
-_MEANINGS = {
-    "runs": "The residuals of {!r} keep their sign for too long",
-    "bias": "The forecasts of {!r} are too high, or too low, on average",
-    "normality": "The residuals of {!r} are not normal",
-    "spread": "The residuals of {!r} are larger than its observation noise allows",
-    "outlier": "One residual of {!r} is too large for its noise",
-    "autocorrelation": "The residuals of {!r} depend on those before them",
-    "drawdown": "The series {!r} has a steeper fall than the model can produce",
-    "persistence": "Surprises persist between years, as if productivity or catchability changed",
-}
 
 
 def outlier(values: np.ndarray) -> np.ndarray:
@@ -106,13 +99,13 @@ class Checks:
         return one_step_ahead(self.fit)
 
     @cached_property
-    def _rows(self) -> list[tuple[str, str, float, float]]:
-        rows, draws = list[tuple[str, str, float, float]](), self.fit.draws
+    def _rows(self) -> list[Result]:
+        rows, draws = list[Result](), self.fit.draws
         # An estimated noise grows to fit any spread, so only a fixed one is tested.
         noises = [*np.moveaxis(draws["sigma_o"], -1, 0), draws.get("sigma_c", 0.0)]
         for (name, one), noise in zip(self.one_step.items(), noises, strict=False):
             found = significance.tests(*one[1:], "nu" not in draws, not np.ptp(noise))
-            rows += [(test, name, value, p_value) for test, value, p_value in found]
+            rows += [Result(test, name, value, p_value) for test, value, p_value in found]
         if self.persistence:
             times, *both = map(np.hstack, zip(*map(self.one_step.get, self.indices), strict=True))
             years = times[:, None] // 1 == np.unique(times // 1)
@@ -122,7 +115,7 @@ class Checks:
             # fitted deviations then show it, and they almost never fire on a sound fit.
             if (fitted := self.persistence.p_value) < LEVEL:
                 p_value = float(np.fmin(p_value, fitted))
-            rows.append(("persistence", "process", value, p_value))
+            rows.append(Result("persistence", "process", value, p_value))
         return rows
 
     def table(self) -> "pd.DataFrame":
@@ -141,33 +134,46 @@ class Checks:
         """
         import pandas as pd
 
-        rows = {}
+        rows = self._moves
+        return pd.DataFrame([*rows.values()], [*rows], ["contraction", "shift"], dtype=float)
+
+    @cached_property
+    def _moves(self) -> dict[str, tuple[float, float]]:
+        moves = {}
         for name, draws in self.parameters.items():
             prior, posterior = draws if is_signed(name) else map(np.log, draws)
             shift = (posterior.mean() - prior.mean()) / prior.std()
-            rows[name] = (1 - posterior.var() / prior.var(), shift)
-        return pd.DataFrame([*rows.values()], [*rows], ["contraction", "shift"], dtype=float)
+            moves[name] = (1 - posterior.var() / prior.var(), shift)
+        return moves
 
     @property
     def warnings(self) -> list[str]:
-        """A sentence for each flagged check, and for each prior that the data contradict."""
-        flagged = [
-            f"{_MEANINGS[name].format(series)} (p {f'= {p:.3f}' if p >= 0.001 else '< 0.001'})."
-            for name, series, _, p in self._rows
-            if p < LEVEL
-        ]
+        """What is wrong with the fit and what to try, allowing for the number of tests.
+
+        Misfits come first, and then the priors that the data contradict.
+        """
+        fit = self.fit
         # A uniform prior has no middle to be pulled from, though its logarithm seems to.
-        given = self.fit.priors.for_stock(self.fit.stock)
+        given = resolve(fit.priors, fit.stock)
         flat = [name for name, prior in given.items() if type(prior).__name__ == "Uniform"]
-        return flagged + [
-            f"The data pull {name} {abs(shift):.1f} prior standard deviations "
-            f"{'up' if shift > 0 else 'down'}: its prior and the data disagree."
-            for name, shift in self.contraction["shift"].items()
-            if abs(shift) > 2 and name not in flat
-        ]
+        shifts = {name: shift for name, (_, shift) in self._moves.items() if name not in flat}
+        continuous = bool(fit.priors.options.steps)
+        misfits = misfit_warnings(self._rows, self._worst_years(), continuous)
+        return misfits + conflict_warnings(shifts)
+
+    def _worst_years(self) -> dict[str, int]:
+        """The year of each series' largest residual."""
+        stock, options, years = self.fit.stock, self.fit.priors.options, {}
+        efforts = timeline.efforts(stock, options) if options.steps else ()
+        for name, one in self.one_step.items():
+            if len(one.values):
+                time = one.times[np.abs(one.values).argmax()]
+                ends_an_interval = name not in stock.indices or name in efforts
+                years[name] = math.ceil(time) - 1 if ends_an_interval else math.floor(time)
+        return years
 
     def __repr__(self) -> str:
-        found = self.warnings or ["No check is flagged."]
+        found = self.warnings or ["The checks give no warning."]
         return "\n".join([f"Checks of {self.fit.stock.name!r}.", *found])
 
 

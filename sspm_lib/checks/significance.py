@@ -4,12 +4,14 @@ All but `spread` ignore the residuals' size, since that was estimated from the s
 """
 
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from math import nan
+from statistics import NormalDist
 
 import numpy as np
-import scipy  # It loads its parts, which are slow to import, on first use.
 
 from sspm_lib.checks.runs import runs_test
+from sspm_lib.checks.shapiro_wilk import shapiro_wilk
 
 FEWEST = 4
 _REPLICATES = 4000
@@ -53,9 +55,14 @@ def simulated(statistic: Statistic, values: np.ndarray, draws: np.ndarray) -> tu
     """A statistic of `values`, and the chance that a sound fit gives one as large."""
     if len(values) < FEWEST or not np.ptp(values):
         return nan, nan
-    null = np.sort(statistic(np.random.default_rng(0).standard_normal((_REPLICATES, len(values)))))
-    above = _REPLICATES - np.searchsorted(null, statistic(draws))
+    above = _REPLICATES - np.searchsorted(_null(statistic, len(values)), statistic(draws))
     return float(statistic(values)), pooled((above + 0.5) / (_REPLICATES + 1))
+
+
+@lru_cache(maxsize=256)
+def _null(statistic: Statistic, count: int) -> np.ndarray:
+    """Sorted draws of a statistic of `count` independent standard normals."""
+    return np.sort(statistic(np.random.default_rng(0).standard_normal((_REPLICATES, count))))
 
 
 def pooled(p_values: np.ndarray) -> float:
@@ -64,8 +71,8 @@ def pooled(p_values: np.ndarray) -> float:
     On sound data, the normal score of one draw's p-value has a variance of 1. Their mean lacks the
     part of that which lies among the draws, and would fire too seldom if it were not scaled up.
     """
-    scores = scipy.special.ndtri(np.clip(p_values, 1e-9, 1 - 1e-9))
-    return float(scipy.special.ndtr(scores.mean() / np.sqrt(max(1 - scores.var(ddof=1), 0.4))))
+    scores = np.array([NormalDist().inv_cdf(p) for p in np.clip(p_values, 1e-9, 1 - 1e-9)])
+    return NormalDist().cdf(scores.mean() / np.sqrt(max(1 - scores.var(ddof=1), 0.4)))
 
 
 def tests(
@@ -76,8 +83,8 @@ def tests(
     chosen = [bias, autocorrelation] + [spread] * (sized and normal) + [outlier, drawdown] * normal
     yield from ((one.__name__, *simulated(one, values, draws)) for one in chosen)
     if normal and len(values) >= FEWEST and np.ptp(values):
-        each = scipy.stats.shapiro(np.vstack([values, draws])[:, -5000:], axis=1)
-        yield "normality", float(each.statistic[0]), pooled(each.pvalue[1:])
+        w, p_values = shapiro_wilk(np.vstack([values, draws])[:, -5000:])
+        yield "normality", float(w[0]), pooled(p_values[1:])
 
 
 def _few_runs(values: np.ndarray) -> np.ndarray:

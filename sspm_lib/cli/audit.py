@@ -45,9 +45,10 @@ def run(args: argparse.Namespace) -> Outcome:
 
         folder.write(audit_files(result, args.command_line))
         tell(f"Wrote {folder.path / 'audit.html'} and its tables.")
-    if args.json:
-        for warning in result.warnings:
-            tell(warning)
+    cautions = [f"Caution: {caution}" for caution in result.cautions]
+    for line in [*result.warnings, *cautions] if args.json else ():
+        if line not in remarks:
+            tell(line)
     lines = [
         *paragraphs(f"{stock.name}: {result.headline}"),
         "",
@@ -56,6 +57,6 @@ def run(args: argparse.Namespace) -> Outcome:
         "",
         *paragraphs(*result.findings),
         "",
-        *paragraphs(*result.warnings or ["Every fit passed its verdict."]),
+        *paragraphs(*result.warnings or ["Every fit converged."], *cautions),
     ]
     return Outcome(lines, summary, 0 if result.ok else SAMPLER_FAILED)

@@ -80,6 +80,8 @@ def run(args: argparse.Namespace) -> Outcome:
         *faults[:_LISTED],
         *([f"And {len(faults) - _LISTED} more."] if len(faults) > _LISTED else []),
     )
+    if cautioned := [*table.index[table.cautions != ""]]:
+        lines += paragraphs(f"Caution: read the column 'cautions' for {_some(cautioned)}.")
     return Outcome([*lines, f"Wrote {summary}"], exit_code=SAMPLER_FAILED if faults else 0)
 
 

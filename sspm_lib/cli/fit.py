@@ -45,10 +45,14 @@ def run(args: argparse.Namespace) -> Outcome:
     for remark in case.remarks:
         tell(remark)
     result, retro = _fitted(case)
-    verdict = [result.diagnostics.verdict, *(f"Note: {note}" for note in result.notes)]
-    verdict += [f"Warning: {warning}" for warning in retro.warnings] if retro else []
+    summary = fit_summary(result, retro)
+    verdict = [
+        result.diagnostics.verdict,
+        *(f"Note: {note}" for note in result.notes if note not in summary["cautions"]),
+        *(f"Caution: {caution}" for caution in summary["cautions"]),
+    ]
     if args.json:
-        for line in verdict:
+        for line in (line for line in verdict if line not in case.remarks):
             tell(line)
     if folder:
         if not args.quiet:
@@ -59,7 +63,7 @@ def run(args: argparse.Namespace) -> Outcome:
         tell(f"Wrote {folder.path / 'report.html'}, its tables and the posterior.")
     return Outcome(
         [*_lines(result, retro), "", *paragraphs(*verdict)],
-        fit_summary(result, retro),
+        summary,
         0 if result.diagnostics.ok else SAMPLER_FAILED,
     )
 
@@ -107,8 +111,10 @@ def _variants(cases: dict[str, Case], out: str | None, args: argparse.Namespace)
         results[name] = retro or result
     comparison = compare(results)
     summary = comparison.to_dict()
-    for warning in summary["warnings"] if args.json else ():
-        tell(warning)
+    cautions = [f"Caution: {caution}" for caution in summary["cautions"]]
+    for line in [*summary["warnings"], *cautions] if args.json else ():
+        if line not in said:
+            tell(line)
     if folder:
         if not args.quiet:
             tell("Running the checks and drawing the reports.")
@@ -126,8 +132,8 @@ def _variants(cases: dict[str, Case], out: str | None, args: argparse.Namespace)
         "",
         *paragraphs(*words.findings(summary), words.POOLING),
         "",
-        *paragraphs(*summary["warnings"] or ["Every fit passed its verdict."]),
-        *paragraphs(*(f"Caution: {caution}" for caution in summary["cautions"])),
+        *paragraphs(*summary["warnings"] or ["Every fit converged."]),
+        *paragraphs(*cautions),
     ]
     return Outcome(lines, summary, 0 if comparison.ok else SAMPLER_FAILED)
 
@@ -138,7 +144,6 @@ def _lines(fit: "Fit", retro: "Retrospective | None") -> list[str]:
     full = phrases.full_assessment_rows(fit)
     return [
         *paragraphs(f"{fit.stock.name}: {phrases.heading(fit.stock, fit.priors)}"),
-        *paragraphs(*(f"Caution: {caution}" for caution in fit.stock.cautions)),
         "",
         *aligned(phrases.estimate_rows(fit), left=2),
         *(["", *aligned(phrases.retrospective_rows(retro))] if retro else []),

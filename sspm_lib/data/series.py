@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain, pairwise
+from itertools import chain, dropwhile, pairwise
 from statistics import median
 
 import numpy as np
@@ -14,6 +14,7 @@ from sspm_lib.data import names
 from sspm_lib.data.grid import named, quoted, spans
 from sspm_lib.data.options import Caution, Options, Question, chosen, flag
 from sspm_lib.data.stock import MAX_YEARS, Record, Stock
+from sspm_lib.data.suspect import catch_cautions
 from sspm_lib.errors import InputError
 
 # An index with a larger standard error of its log would be known only to within a factor of 20.
@@ -117,8 +118,9 @@ def build_stock(
     groups = [[one for series in catches for one in series.intervals]]
     groups += [[one for one in index.records if one.value > 0] for index, _ in indices]
     finer = chain(*(group for group in groups if any(r.start % 1 or r.end % 1 for r in group)))
-    cautions = tuple(dict.fromkeys(str(note) for note in notes if isinstance(note, Caution)))
     stock = Stock(name, np.array([*catch]), np.array([*catch.values()]), values, errors)
+    notes = [*map(Caution, catch_cautions(stock)), *notes]
+    cautions = tuple(dict.fromkeys(str(note) for note in notes if isinstance(note, Caution)))
     return replace(stock, notes=(*map(str, notes),), cautions=cautions, records=(*finer,))
 
 
@@ -209,6 +211,14 @@ def _observations(index: Series, years: range, notes: list[str], missing: list[s
         cure = "If it is a code, name the real indices with --index."
         notes.append(Caution(f"{name} takes few different values: {distinct}. {cure}"))
     unused = [one.value for one in index.records if not one.value > 0]
+    if zeros := _telling_zeros(index, years):
+        notes.append(
+            Caution(
+                f"{name} is zero in {spans(zeros)}, which counts as missing. If nothing was found "
+                "then, the fit is too hopeful: put a small value there, and compare. If no survey "
+                "was made, leave the cells blank."
+            )
+        )
     if counts := Counter("zero or negative" if value <= 0 else "blank or NA" for value in unused):
         missing += [" and ".join(f"{counts[k]} {k}" for k in sorted(counts)) + f" in {name[6:]}"]
     if len(index.records) - len(unused) > len(positive):
@@ -217,6 +227,17 @@ def _observations(index: Series, years: range, notes: list[str], missing: list[s
     if years[-1] in kept:
         notes.append(f"{name}: used {years[-1]}, the year after the last catch.")
     return kept
+
+
+def _telling_zeros(index: Series, years: range) -> list[int]:
+    """The years in which an index is zero, if there are several or they end it.
+
+    Zeros that head a column only fill the years before the survey began.
+    """
+    records = dropwhile(lambda one: one.value == 0, sorted(index.records, key=lambda r: r.start))
+    zeros = sorted({int(one.start) for one in records if one.value == 0} - index.means.keys())
+    zeros = [year for year in zeros if year in years]
+    return zeros if index.means and zeros and (zeros[1:] or zeros[0] > max(index.means)) else []
 
 
 def _log_errors(error: Series, index: dict[int, float], notes: list[str]) -> dict[int, float]:

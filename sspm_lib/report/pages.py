@@ -32,6 +32,7 @@ def fit_page(
         fit,
         fit.priors,
         origin,
+        cautions=fit.cautions + (retro.warnings if retro else []),
         estimates=fit.to_dict()["estimates"],
         past=trajectory(fit),
         checks=checks,
@@ -44,7 +45,7 @@ def fit_page(
 
 
 def page(template: str, fit: Fit, priors: Priors, origin: Mapping, **content: Any) -> bytes:
-    """A template filled with `content`."""
+    """A template filled with `content`, which holds the `cautions` that head the page."""
     content |= {"fit": fit, "priors": priors, "origin": origin}
     content["options"] = option_phrases.rows(fit.stock, priors)
     pages = jinja2.Environment(

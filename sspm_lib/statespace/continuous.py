@@ -113,6 +113,10 @@ class ContinuousFit(Fit):
             )
         return notes
 
+    def _check_warnings(self) -> list[str]:
+        """Residuals about a point that is no optimum would blame the data for the optimiser."""
+        return [] if self.optimised and self.optimised.cause else super()._check_warnings()
+
     def to_dict(self) -> dict[str, Any]:
         """As `Fit.to_dict`, with the status at the last step of the last catch year as `final`."""
         found, options = super().to_dict(), self.priors.options

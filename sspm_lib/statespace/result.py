@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from sspm_lib.data import Stock
+from sspm_lib.data.suspect import data_cautions
 from sspm_lib.inference.convergence import Diagnostics, diagnose, mixing
 from sspm_lib.inference.settings import Sampler
 from sspm_lib.model import observation
@@ -159,13 +160,15 @@ class Fit:
         """The share of draws in which some year's catch leaves less than 0.001 K."""
         return float((self.survivors().min(axis=-1) < FLOOR * self.draws["K"]).mean())
 
+    @property
+    def _retry_note(self) -> str:
+        return (
+            f"The sampler ran {len(self.attempts)} times: after each failed verdict "
+            "it went on with longer chains and shorter steps."
+        )
+
     def _sampler_notes(self) -> list[str]:
-        notes = []
-        if len(self.attempts) > 1:
-            notes.append(
-                f"The sampler ran {len(self.attempts)} times: after each failed verdict "
-                "it went on with longer chains and shorter steps."
-            )
+        notes = [self._retry_note] if len(self.attempts) > 1 else []
         asked, made = self.attempts[0].sampler.draws if self.attempts else 0, self.draws["r"]
         if made.shape[1] < asked and not self.timed_out:
             notes.append(
@@ -177,7 +180,7 @@ class Fit:
 
     @property
     def notes(self) -> list[str]:
-        """What a user should know beside the verdict."""
+        """What a user should know about the model and the sampler. See `cautions` for more."""
         notes = self._sampler_notes()
         if self.floor_share:
             notes.append(
@@ -185,6 +188,22 @@ class Fit:
                 "then held at a floor of 0.001 K. There the model takes catch that was not there."
             )
         return notes + option_cautions(self.stock, self.priors, self.draws)
+
+    @cached_property
+    def cautions(self) -> list[str]:
+        """Everything that could change the advice, in the order in which to deal with it.
+
+        Problems with the data come first, then the warnings of the checks, and then the limits
+        of the model. A failed verdict is in `diagnostics`.
+        """
+        model = [note for note in self.notes if note != self._retry_note]
+        return [*data_cautions(self.stock), *self._check_warnings(), *model]
+
+    def _check_warnings(self) -> list[str]:
+        from sspm_lib.checks.residuals import check  # The checks are built on this class.
+
+        with np.errstate(all="ignore"):  # The draws of a failed fit may not be numbers.
+            return check(self, seed=self.seed).warnings
 
     def log_likelihood(self) -> np.ndarray:
         """Each log index's density given the path: (chains, draws, indices, years), NaN in gaps."""
@@ -211,9 +230,9 @@ class Fit:
             "status": self.status,
             **full_assessment(self),
             "diagnostics": vars(verdict) | {n: finite(verdict[n]) for n in ("r_hat", "ess")},
-            "cautions": [*self.stock.cautions, *self.notes],
-            "notes": [*self.stock.notes, *self.notes],
+            "cautions": [*self.cautions],
+            "notes": [*dict.fromkeys([*self.cautions, *self.stock.notes, *self.notes])],
         }
 
     def __repr__(self) -> str:
-        return " ".join([f"Fit of {self.stock.name!r}.", self.diagnostics.verdict, *self.notes])
+        return " ".join([f"Fit of {self.stock.name!r}.", self.diagnostics.verdict, *self.cautions])

@@ -53,7 +53,9 @@ def fit_summary(fit: "Fit", retro: "Retrospective | None") -> dict[str, Any]:
         "mase_p_value": {index: finite(p) for index, p in retro.mase_p_value.items()},
         "warnings": retro.warnings,
     }
-    return fit.to_dict() | {"retrospective": scores}
+    summary = fit.to_dict()
+    remarks = {kind: summary[kind] + retro.warnings for kind in ("cautions", "notes")}
+    return summary | remarks | {"retrospective": scores}
 
 
 def flattened(summary: Mapping[str, Any]) -> dict[str, Any]:

@@ -187,10 +187,14 @@ class Audit:
             if not fit.diagnostics.ok
         ]
 
+    @property
+    def cautions(self) -> list[str]:
+        """Those of the fit under the assumed curve."""
+        return self.fits[self.assumed].cautions
+
     def to_dict(self) -> dict[str, Any]:
         """The audit as plain numbers: what `sspm audit --json` prints."""
         spans = {name: map(formats.finite, self.span(name)) for name in AUDITED}
-        remarks = [*self.fits[self.assumed].notes, *self.warnings]
         return {
             "format": 1,
             "stock": self.stock.name,
@@ -200,8 +204,8 @@ class Audit:
             "advice_changes": self.advice_changes,
             "bias": _bias_rows(self.misfits) if self.misfits else [],
             "findings": [self.headline, *self.findings],
-            "cautions": [*self.stock.cautions, *remarks],
-            "notes": [*self.stock.notes, *remarks],
+            "cautions": [*self.cautions, *self.warnings],
+            "notes": [*self.fits[self.assumed].to_dict()["notes"], *self.warnings],
         }
 
     def __repr__(self) -> str:

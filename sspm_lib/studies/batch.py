@@ -13,6 +13,7 @@ from tqdm import tqdm
 
 from sspm_lib import statespace
 from sspm_lib.data import Stock
+from sspm_lib.data.suspect import data_cautions
 from sspm_lib.errors import InputError, check_count
 from sspm_lib.model.problem import prepare
 from sspm_lib.runtime import cores, on_accelerator
@@ -142,15 +143,17 @@ def _summary(stocks: Mapping, rows: Mapping[str, Row], folder: Folder | None) ->
 
     table = []
     for name, stock in stocks.items():
-        row = {"stock": name, "ok": False, "error": ""} | rows.get(name, {"error": _UNFINISHED})
+        row = {"stock": name, "ok": False, "error": ""} | dict.fromkeys(_REMARKS, "")
+        row |= rows.get(name, {"error": _UNFINISHED})
         if isinstance(stock, Stock):
             row |= {"last_year": int(stock.years[-1]), "indices": len(stock.indices)}
-        for kind in _REMARKS:
-            row[kind] = " ".join([*getattr(stock, kind, ()), *row.get("fit_notes", ())])
+            cautions = [*data_cautions(stock), *row.get("cautions", ())]
+            notes = [*cautions, *stock.notes, *row.get("notes", ())]
+            row |= {"cautions": _joined(cautions), "notes": _joined(notes)}
         table.append(dict.fromkeys(_COLUMNS) | row)
     # The estimates that only some stocks have follow those that all have.
     fitted = [rows[name] for name in stocks if "error" not in rows.get(name, ["error"])]
-    every = dict.fromkeys(key for row in fitted for key in row if key != "fit_notes")
+    every = dict.fromkeys(key for row in fitted for key in row if key not in _REMARKS)
     partial = sorted(key for key in every if not all(key in row for row in fitted))
     shared = [key for key in every if key not in partial]
     columns = [*dict.fromkeys([*_COLUMNS, *shared, *partial, "last_year", "indices", *_REMARKS])]
@@ -158,6 +161,10 @@ def _summary(stocks: Mapping, rows: Mapping[str, Row], folder: Folder | None) ->
     if folder:
         folder.write({"summary.csv": formats.to_csv(table, columns)})
     return frame.set_index("stock")
+
+
+def _joined(remarks: Iterable[str]) -> str:
+    return " ".join(dict.fromkeys(remarks))
 
 
 def _holds_a_whole_batch(folder: Folder) -> bool:
@@ -219,7 +226,8 @@ def _row(fit: Fit, code: str) -> Row:
         "floor_share": fit.floor_share,
         "attempts": len(fit.attempts),
         "timed_out": fit.timed_out,
-        "fit_notes": fit.notes,
+        # The reader's remarks stay out, since a row is reused wherever the numbers are the same.
+        **{kind: [r for r in summary[kind] if r not in fit.stock.notes] for kind in _REMARKS},
         # A worker elsewhere may have other code.
         "reusable": code == origin.CODE and not fit.timed_out,
     }

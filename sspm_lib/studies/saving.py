@@ -87,6 +87,7 @@ def save_variants(
     first, summary = next(iter(comparison.fits.values())), comparison.to_dict()
     origin = _origin(first, command)
     content = {"comparison": comparison, "summary": summary, "words": variant_phrases}
+    content["cautions"] = summary["cautions"]
     files[top] = {
         "variants.csv": _csv(comparison.table().reset_index()),
         "variant_trajectories.csv": _csv(comparison.trajectories),
@@ -109,13 +110,15 @@ def audit_files(audit: Audit, command: str | None) -> dict[str, bytes]:
     return {
         "audit.csv": _csv(audit.table().reset_index()),
         "audit.json": formats.to_json(audit.to_dict() | {"origin": origin}),
-        "audit.html": pages.page("audit.html", fit, audit.priors, origin, audit=audit),
+        "audit.html": pages.page(
+            "audit.html", fit, audit.priors, origin, audit=audit, cautions=audit.cautions
+        ),
     }
 
 
 def advice_files(given: advice.Advice, command: str | None) -> dict[str, bytes]:
     """The content of each file of catch advice."""
-    fit, content = given.fit, {"advice": given, "words": advice_phrases}
+    fit, content = given.fit, {"advice": given, "words": advice_phrases, "cautions": given.cautions}
     origin = _origin(fit, command)
     return {
         "advice.csv": _csv(given.table().reset_index()),

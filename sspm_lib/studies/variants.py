@@ -158,7 +158,7 @@ class Comparison:
         owners: dict[str, list[str]] = {}
         for name, fit in self.fits.items():
             peels = self.retrospectives[name].warnings if name in self.retrospectives else []
-            for caution in dict.fromkeys([*fit.stock.cautions, *fit.notes, *peels]):
+            for caution in dict.fromkeys([*fit.cautions, *peels]):
                 owners.setdefault(caution, []).append(repr(name))
         return found + [
             caution if len(names) == len(self.fits) else f"In {listed(names)}: {caution}"

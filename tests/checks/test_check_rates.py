@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from benchmarks.check_rates import PRIORS, fits, flags, peel_flags
+from benchmarks.check_rates import PRIORS, alarms, fits, flags, peel_flags
 from sspm_lib.statespace import check, compare
 
 
@@ -20,6 +20,11 @@ def rates(some):
 
 def test_no_check_fires_on_sound_fits_much_above_its_nominal_rate(sound):
     assert (rates(sound) <= stats.binom.isf(1e-3, 60, 0.05) / 60).all()
+
+
+def test_a_sound_fit_seldom_gets_a_caution_though_some_check_often_fires(sound):
+    found = pd.DataFrame(map(alarms, sound)).sum()
+    assert found["caution"] <= stats.binom.isf(0.01, 60, 0.12) < found["any check"]
 
 
 def test_the_p_values_of_sound_fits_are_uniform(sound):
@@ -44,6 +49,7 @@ def test_the_p_value_of_a_single_posterior_draw_is_uniform_on_sound_fits(sound):
 def test_a_drift_in_one_catchability_fires_the_residual_checks_and_costs_skill():
     drifting = fits("CPUE drifts", 10)
     assert (rates(drifting)[["runs", "autocorrelation", "shift"]] >= 0.5).all()
+    assert all("'cpue' miss on one side" in " ".join(fit.cautions) for fit in drifting)
     assert sum(peel_flags(fit)["mase"] for fit in drifting[:4]) >= 3
 
 
@@ -55,7 +61,9 @@ def test_a_drift_that_the_noise_may_not_absorb_fires_the_spread_and_loses_the_co
 
 
 def test_one_bad_value_fires_the_outlier_and_drawdown_checks():
-    assert (rates(fits("one bad value", 10))[["outlier", "drawdown"]] >= 0.4).all()
+    spoilt = fits("one bad value", 10)
+    assert (rates(spoilt)[["outlier", "drawdown"]] >= 0.4).all()
+    assert sum("the largest is in 1979" in " ".join(fit.cautions) for fit in spoilt) >= 7
 
 
 def test_a_drift_in_every_catchability_fires_persistence_and_mohns_rho():

@@ -3,8 +3,9 @@ import pytest
 from scipy import stats
 
 from benchmarks.continuous import PRIORS, simulated
-from sspm_lib import Sampler, fit
+from sspm_lib import Sampler, fit, load
 from sspm_lib.checks import significance
+from sspm_lib.checks.shapiro_wilk import shapiro_wilk
 from sspm_lib.statespace import check, checklist
 from tests.made_up import fit_of, stock_of
 
@@ -27,6 +28,24 @@ def test_with_known_noises_the_p_values_are_the_textbooks():
     assert p["bias"] == pytest.approx(stats.ttest_1samp(values, 0).pvalue, abs=0.02)
     assert p["spread"] == pytest.approx(stats.chi2.sf(values @ values, 25), abs=0.02)
     assert p["normality"] == pytest.approx(stats.shapiro(values).pvalue)
+
+
+@pytest.mark.parametrize("count", [4, 5, 6, 11, 12, 60, 1000])
+def test_shapiro_wilk_agrees_with_scipy(count):
+    samples = np.random.default_rng(count).gamma(5.0, size=(20, count))
+    assert np.array(shapiro_wilk(samples)) == pytest.approx(
+        np.array(stats.shapiro(samples, axis=1)), abs=1e-6
+    )
+
+
+def test_only_the_first_values_of_a_series_lack_a_residual():
+    lingcod = load("lingcod")
+    checks = check(fit(lingcod))
+    for name, one in checks.one_step.items():
+        observed = lingcod.biomass_years[np.isfinite(lingcod.indices[name])]
+        assert one.times.tolist() == observed[observed >= one.times[0]].tolist()
+    runs = checks.table().query("series == 'trawl_cpue' and check == 'runs'")
+    assert runs["p_value"].item() == pytest.approx(0.067, abs=0.03)
 
 
 def test_pooled_p_values_are_uniform_where_their_mean_is_timid():
