@@ -4,7 +4,7 @@ import numpy as np
 
 from sspm_lib.advice.loop import Evidence
 from sspm_lib.advice.rules import forty_ten
-from sspm_lib.advice.scenarios import ices_catch
+from sspm_lib.advice.scenarios import ices_catch, scenario_catch
 
 
 def constant_catch(evidence: Evidence) -> float:
@@ -19,8 +19,8 @@ def index_rule(evidence: Evidence) -> float:
 
 
 def f_msy_rule(evidence: Evidence) -> float:
-    """The refit's median of F_MSY × biomass."""
-    return float(np.median(evidence.fit.flat("f_msy") * evidence.fit.flat("biomass")[:, -1]))
+    """What `advise` gives at F_MSY: in the yearly model, the median of F_MSY × biomass."""
+    return scenario_catch(evidence.fit, "f_msy")
 
 
 def forty_ten_rule(evidence: Evidence) -> float:

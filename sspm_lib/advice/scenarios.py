@@ -156,9 +156,14 @@ def advise(fit: Fit, *, interim: float | str | None = None, seed: int = 0) -> Ad
     )
 
 
+def scenario_catch(fit: Fit, scenario: str) -> float:
+    """The catch of one of the `SCENARIOS`, without its risks, which is quicker than `advise`."""
+    return _catches(fit, None, 0)[1][scenario]
+
+
 def ices_catch(fit: Fit) -> float:
-    """The ICES rule's catch alone, which is quicker than `advise`."""
-    return _catches(fit, None, 0)[1]["ices"]
+    """The ICES rule's catch alone."""
+    return scenario_catch(fit, "ices")
 
 
 def _catches(fit: Fit, interim: float | str | None, seed: int) -> tuple[_Outlook, dict[str, float]]:
@@ -182,7 +187,7 @@ def _catches(fit: Fit, interim: float | str | None, seed: int) -> tuple[_Outlook
 def _yearly(fit: Fit, interim: float | str | None, seed: int) -> _Outlook:
     """Each draw is fished at its own last harvest rate, or at its own F_MSY."""
     past = trajectory(fit)
-    rates = {"current_f": past.harvest_rate[:, -1], "f_msy": fit.flat("f_msy")}
+    rates = {"current_f": past.harvest_rate[:, -1]}
     first = rates["current_f"] * past.biomass[:, -1] if interim == "current_f" else interim
 
     def future(catch: float) -> Any:
@@ -192,8 +197,7 @@ def _yearly(fit: Fit, interim: float | str | None, seed: int) -> _Outlook:
     idle = future(0.0)
     if interim is not None:
         rates["current_f"] = idle.harvest_rate[:, 0]
-    if past.p_lim is not None:
-        rates["f_msy"] = rates["f_msy"] * np.minimum(idle.depletion[:, -2] / past.p_lim[:, 0], 1.0)
+    rates["f_msy"] = idle.f_msy_by_year[:, -2]
     return _Outlook(
         idle.years[-1],
         None if interim is None else idle.catch[:, 0],

@@ -60,13 +60,19 @@ class Trajectory:
         return self.catch / self.biomass[:, :-1]
 
     @property
+    def f_msy_by_year(self) -> np.ndarray:
+        """F_MSY at each biomass, shape (draws, T + 1). Below a `p_lim` it falls with biomass."""
+        if self.p_lim is None:
+            return np.broadcast_to(self.f_msy, self.biomass.shape)
+        return self.f_msy * np.minimum(self.depletion / self.p_lim, 1.0)
+
+    @property
     def f_over_fmsy(self) -> np.ndarray:
         """F / F_MSY."""
         if self.mortality is not None:
             return self.mortality / self.f_msy
-        fall = 1.0 if self.p_lim is None else np.minimum(self.depletion[:, :-1] / self.p_lim, 1.0)
         with np.errstate(divide="ignore", invalid="ignore"):  # r may be fixed at zero.
-            return np.where(self.catch > 0, self.harvest_rate / (self.f_msy * fall), 0.0)
+            return np.where(self.catch > 0, self.harvest_rate / self.f_msy_by_year[:, :-1], 0.0)
 
     def series(self, quantity: str) -> tuple[np.ndarray, np.ndarray]:
         """The years of a named quantity, and its draws."""

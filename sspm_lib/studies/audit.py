@@ -23,7 +23,7 @@ from sspm_lib.model.suitability import check_yearly
 from sspm_lib.model.transition import reference_points
 from sspm_lib.report.phrases import AUDITED, MAPPED, QUADRANTS, curve_name, figure, listed
 from sspm_lib.runtime import float64
-from sspm_lib.statespace import Fit, Priors, Sampler, fit_many
+from sspm_lib.statespace import Fit, Priors, Sampler, fit_many, trajectory
 from sspm_lib.storage import formats
 
 with float64():  # An audit hands over no JAX array, so it leaves the user's setting alone.
@@ -250,11 +250,8 @@ def audit(
 
 
 def _catch_at_fmsy(fit: Fit) -> float:
-    draws, biomass = fit.draws, fit.draws["biomass"][..., -1]
-    catch = draws["f_msy"] * biomass
-    if fit.priors.options.falling_f_msy:
-        catch *= np.minimum(biomass / draws["K"] / draws["p_lim"], 1.0)
-    return float(np.median(catch))
+    path = trajectory(fit)
+    return float(np.median(path.f_msy_by_year[:, -1] * path.biomass[:, -1]))
 
 
 def _scaled(prior: Prior, factor: float) -> Prior:

@@ -5,8 +5,8 @@ import pytest
 from scipy import integrate
 
 from benchmarks.continuous import CATCHES
-from sspm_lib import InputError, Sampler, fit, preset
-from sspm_lib.advice import advise, project
+from sspm_lib import InputError, Priors, Sampler, fit, preset
+from sspm_lib.advice import Evidence, advise, procedures, project, status
 from sspm_lib.advice.within_year import fish
 from tests.made_up import fit_of, standing_at, stock_of
 
@@ -57,6 +57,22 @@ def test_the_yearly_rule_matches_cases_worked_by_hand(biomass, stick, ices):
     catch = advise(standing_at(biomass)).catch
     expected = {"f_msy": 0.2 * biomass, "hockey_stick": stick, "ices": ices, "current_f": 5}
     assert {name: catch[name] for name in expected} == pytest.approx(expected)
+
+
+def test_rules_advice_and_projections_share_an_f_msy_that_falls():
+    # At B / K = 0.125, half of p_lim, F_MSY is half of r / 2.
+    low = standing_at(12.5, p_lim=0.25, priors=Priors(p_lim=0.25, falling_f_msy=True))
+    seen = Evidence(low.stock, 5.0, lambda: low)
+    assert procedures.f_msy_rule(seen) == pytest.approx(0.1 * 12.5)
+    assert procedures.forty_ten_rule(seen) == pytest.approx(0.1 * (12.5 - 10) * 4 / 3)
+    assert advise(low).catch["f_msy"] == pytest.approx(0.1 * 12.5)
+    assert project(low, catch=1.25, years=1).f_over_fmsy == pytest.approx(1)
+    assert status(project(low, catch=1.3, years=1))["f_above_fmsy"].item() == 1
+
+
+def test_the_f_msy_rule_in_continuous_time_is_spicts(spict_fit):
+    seen = Evidence(spict_fit.stock, 25.0, lambda: spict_fit)
+    assert procedures.f_msy_rule(seen) == pytest.approx(CATCHES["f_msy"], rel=0.005)
 
 
 def test_the_ices_rule_takes_the_35th_percentile_and_risks_count_draws():
