@@ -14,7 +14,7 @@ from sspm_lib.data import Stock
 from sspm_lib.inference.convergence import Diagnostics
 from sspm_lib.model import timeline
 from sspm_lib.model.observation import index_centres
-from sspm_lib.model.priors import Priors, restore_fixed
+from sspm_lib.model.priors import Priors, is_fixed, restore_fixed
 from sspm_lib.model.transition import Growth, reference_points
 from sspm_lib.statespace.result import Fit
 
@@ -92,10 +92,13 @@ class ContinuousFit(Fit):
         if self.optimised and self.optimised.starts > 1:
             notes.append(f"The optimiser converged only from start {self.optimised.starts}.")
         if options.stochastic_msy and "msy_deterministic" not in self.draws:
-            notes.append(
-                "The reference points are the deterministic ones: the process noise is so large "
-                "beside F_MSY that the formulas for the stochastic ones give no positive value."
+            reason = (
+                "as in SPiCT, the stochastic ones are not used with a shape fixed at 1 or less"
+                if _has_low_shape(self.priors)
+                else "the process noise is so large beside F_MSY that the formulas for the "
+                "stochastic ones give no positive value"
             )
+            notes.append(f"The reference points are the deterministic ones: {reason}.")
         if vague := [name for name in FINAL if magnitudes(self.draws[f"final_{name}"]) > 1]:
             notes.append(
                 f"The 95% limits of the final {' and '.join(vague)} lie more than one order of "
@@ -143,7 +146,7 @@ def in_units(
     draws["q"] = np.exp(logs["level"] + index_centres(stock)) / K
     draws["first_f"] = np.exp(path[..., 0, FISHING])
     restore_fixed(priors, stock, draws)
-    draws |= _points(draws, priors.options.stochastic_msy)
+    draws |= _points(draws, priors.options.stochastic_msy and not _has_low_shape(priors))
 
     def by_year(values: np.ndarray) -> np.ndarray:
         return values[..., :-1].reshape(*values.shape[:-1], years + 1, steps).sum(axis=-1)
@@ -174,6 +177,11 @@ def in_units(
     draws["final_b_over_bmsy"] = biomass[..., end - 1] / draws["b_msy"]
     draws["final_f_over_fmsy"] = final / draws["f_msy"]
     return {name: values.copy() for name, values in draws.items()}
+
+
+def _has_low_shape(priors: Priors) -> bool:
+    """Whether γ is fixed at 1 or less, where the stochastic reference points do not hold."""
+    return is_fixed(priors, "gamma") and priors.gamma <= 1
 
 
 def _points(draws: Draws, stochastic: bool) -> Draws:

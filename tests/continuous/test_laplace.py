@@ -32,6 +32,15 @@ def test_both_of_spicts_albacore_fits_are_matched(options, theirs):
     assert estimates(result, theirs) == pytest.approx(theirs, rel=1e-3)
 
 
+@pytest.mark.parametrize(("gamma", "peak"), [(1.0, np.exp(-1)), (0.5, 0.25)])
+def test_a_shape_fixed_at_1_or_less_has_deterministic_reference_points(gamma, peak):
+    result = fit(ALBACORE, preset("spict", ALBACORE, gamma=gamma, sigma_p=0.1), sampler=FEW)
+    found = estimates(result, ["r", "K", "b_msy", "f_msy"])
+    assert found["b_msy"] == pytest.approx(peak * found["K"])
+    assert found["f_msy"] == pytest.approx(found["r"] / gamma)
+    assert any("shape fixed at 1 or less" in note for note in result.notes)
+
+
 def test_the_objective_is_spicts(spict_fit):
     # Theirs has the constants of three priors with an sd of 2, and an unused prior on effort.
     constants = 3 * np.log(2 * np.sqrt(2 * np.pi)) + 3.2239
