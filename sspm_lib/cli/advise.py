@@ -48,6 +48,7 @@ def run(args: argparse.Namespace) -> Outcome:
     from sspm_lib.report import phrases
 
     advice = advise(fit, interim=interim, seed=settings.get("seed", fit.seed))
+    fit = advice.fit
     remarks = [fit.diagnostics.verdict, *(f"Caution: {caution}" for caution in advice.cautions)]
     for remark in remarks if args.json else ():
         tell(remark)

@@ -217,8 +217,13 @@ def newton(model: Diffusion, coordinates: Array, path: Array, how: Array) -> tup
     return jnp.stack([value + markov.total(rest) - log_prior, *others]), moved, scaled, pull
 
 
-def lay_out(stock: Stock, priors: Priors, years: int = 0) -> Diffusion:
-    """Check that `priors` suit `stock`, and lay both out on the grid, padded to `years`."""
+def lay_out(
+    stock: Stock, priors: Priors, years: int = 0, interim: float | None = None
+) -> Diffusion:
+    """Check that `priors` suit `stock`, and lay both out on the grid, padded to `years`.
+
+    An `interim` catch is one more observation, of the year after the data.
+    """
     problem, options = prepare(stock, priors, years=years), priors.options
     steps, unit, length = options.steps, stock.catch.max(), len(problem.series.catch)
     time = np.arange(length * steps + 1)
@@ -235,7 +240,11 @@ def lay_out(stock: Stock, priors: Priors, years: int = 0) -> Diffusion:
                 variance[j, at] = problem.series.design.variance[j, year]
     fished, same_catch, errors = 1.0 * live, 1.0 * live, catch_sd(stock, options)
     rate = np.full(len(time), np.nan)
-    for start, end, value in timeline.catches(stock, steps):
+    catches = timeline.catches(stock, steps)
+    if interim is not None:
+        catches.append(timeline.Catch(catches[-1].end, catches[-1].end + steps, interim))
+        errors = np.append(errors, errors[-1])
+    for start, end, value in catches:
         same_catch[start + 1], fished[start + 1 : end + 1] = 0.0, value > 0
         if value > 0:
             logs[-1, end], count[-1, end] = np.log(value / unit), 1
@@ -243,7 +252,8 @@ def lay_out(stock: Stock, priors: Priors, years: int = 0) -> Diffusion:
             rate[start:end] = logs[-1, end] - np.log((end - start) / steps)
     # The year after the data has the closed seasons of the last year that was fished.
     last, end = steps * np.flatnonzero(stock.catch)[-1] + 1, steps * len(stock.years) + 1
-    fished[end : end + steps] = fished[last : last + steps] * (stock.catch[-1] > 0)
+    next_catch = stock.catch[-1] if interim is None else interim
+    fished[end : end + steps] = fished[last : last + steps] * (next_catch > 0)
     pattern = timeline.spline(timeline.seasons(stock, options), steps)[:, time % steps]
     splines = np.diff(pattern, prepend=0.0) * (live | (time == 0))
     inputs = Inputs(

@@ -97,6 +97,17 @@ def minimise(
     return Optimum(point, value, state, root, cause if size else "")
 
 
+def covariance_root(
+    objective: Objective, point: np.ndarray, value: float, state: Any
+) -> np.ndarray | None:
+    """A root of the inverse Hessian at any point. None unless that determines every parameter."""
+    hessian = _hessian(objective, point, value, state)
+    if not (len(point) and np.isfinite(hessian).all()):
+        return None
+    bends, axes = np.linalg.eigh(hessian)
+    return axes / np.sqrt(bends) if bends[0] >= MOST_SD**-2 else None
+
+
 def _descend(
     objective: Objective,
     point: np.ndarray,

@@ -71,6 +71,7 @@ def fit_many(
     progress: bool = False,
     pad_to: int = 0,
     _earlier: dict[str, Chains] | None = None,  # By name, the chains of a fit to fewer years.
+    _interim: float | None = None,  # In continuous time, a catch of the year after the data.
 ) -> list[Fit]:
     """Fit several stocks as one batch, with the same priors or one `Priors` for each.
 
@@ -85,7 +86,7 @@ def fit_many(
     if len(each) != len(stocks):
         raise InputError(f"{len(each)} Priors for {len(stocks)} stocks. Give one, or one each.")
     problems = [
-        _laid_out(stock, own, sampler.parameterisation, catchability, pad_to)
+        _laid_out(stock, own, sampler.parameterisation, catchability, pad_to, _interim)
         for stock, own in zip(stocks, each, strict=True)
     ]
 
@@ -142,14 +143,19 @@ def fit_many(
 
 
 def _laid_out(
-    stock: Stock, priors: Priors, parameterisation: str, catchability: str, years: int
+    stock: Stock,
+    priors: Priors,
+    parameterisation: str,
+    catchability: str,
+    years: int,
+    interim: float | None,
 ) -> Problem | Diffusion:
     if not priors.options.steps:
         return prepare(stock, priors, parameterisation, catchability, years)
     check_model(stock, priors, catchability)
     if parameterisation != "guided":
         raise InputError(f"Continuous time has no {parameterisation} path. Leave it guided.")
-    return diffusion.lay_out(stock, priors, years)
+    return diffusion.lay_out(stock, priors, years, interim)
 
 
 def _evaluate(problem: Problem | Diffusion, position: Any) -> Any:
