@@ -9,6 +9,7 @@ The stocks come from a simulator that shares no code with the model.
 import sys
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ import pandas as pd
 
 from sspm_lib import Priors, Sampler, Stock, fit, load, preset
 from sspm_lib.advice import advise
-from sspm_lib.statespace import check, log_normal, rank_test
+from sspm_lib.statespace import check, log_normal, rank_test, retrospective
 
 # What SPiCT's repository records for albacore, with the settings of each fit.
 SPICT: list[tuple[dict[str, Any], dict[str, float]]] = [
@@ -36,6 +37,9 @@ SPICT: list[tuple[dict[str, Any], dict[str, float]]] = [
 ]
 CATCHES = {"current_f": 24.736, "f_msy": 21.255, "reduce_f_25": 19.445, "increase_f_25": 29.5}
 CATCHES |= {"ices": 19.284, "current_catch": 25.237}
+# What SPiCT gives for `late_hake`: the ICES catch, without and with an interim catch of 360, and
+# the MASE and Mohn's rho for F / F_MSY of five peels.
+LATE_HAKE = {"ices": 144.4, "ices after 360": 164.9, "mase": 1.09, "rho": -0.070}
 # Each parameter's median and log sd.
 WORLD = {
     "r": (0.5, 0.3),
@@ -51,6 +55,14 @@ WORLD |= {
     "sigma_c": (0.07, 0.4),
 }
 PRIORS = Priors(steps=4, **{name: log_normal(*prior) for name, prior in WORLD.items()})
+
+
+def late_hake() -> tuple[Stock, Priors]:
+    """Hake under SPiCT's model, with its index at 0.75 of each year and one more, 30% lower."""
+    hake = load("hake")
+    (index,) = hake.indices.values()
+    stock = replace(hake, indices={"survey": np.append(index[:-1], 0.7 * index[-2])}, se={})
+    return stock, preset("spict", stock, timing=0.75)
 
 
 def simulated(
@@ -137,6 +149,12 @@ def spict() -> None:
         print(
             settings or "Defaults", table.assign(ratio=table.ours / table.SPiCT).round(4), sep="\n"
         )
+    result = fit(*late_hake())
+    retro = retrospective(result, 5)
+    ours = [advise(result, interim=interim).catch["ices"] for interim in (None, 360)]
+    ours += [retro.mase["survey"], retro.rho["f_over_fmsy"]]
+    table = pd.DataFrame({"SPiCT": LATE_HAKE.values(), "ours": ours}, [*LATE_HAKE])
+    print("Hake with a late survey", table.round(3), sep="\n")
 
 
 def speed() -> None:

@@ -15,6 +15,7 @@ from sspm_lib.errors import InputError, check_count
 from sspm_lib.model import timeline
 from sspm_lib.statespace import Fit, trajectory
 from sspm_lib.statespace.continuous import Draws, linearised
+from sspm_lib.statespace.interim import with_interim_catch
 from sspm_lib.statespace.result import finite, interval
 
 if TYPE_CHECKING:
@@ -37,6 +38,7 @@ _OF_CURRENT = {"current_f": 1.0, "reduce_f_25": 0.75, "increase_f_25": 1.25}
 class _Outlook(NamedTuple):
     """What either model says of the year of advice, draw by draw."""
 
+    fit: Fit  # Whose draws these are. It may have seen an interim catch as one more observation.
     year: int
     interim: np.ndarray | None  # The catch of the year before, if that is not yet known.
     biomass: np.ndarray  # At the start.
@@ -130,7 +132,8 @@ def advise(fit: Fit, *, interim: float | str | None = None, seed: int = 0) -> Ad
 
     Args:
         interim: The catch of the year after the data, or "current_f" to fish as before.
-            The advice is then for the year after that.
+            The advice is then for the year after that. In continuous time a catch counts as
+            one more observation, beside any index value of its year.
     """
     if not isinstance(fit, Fit):
         raise InputError("Give a fit, from sspm_lib.fit(stock) or sspm_lib.open_fit(folder).")
@@ -143,10 +146,12 @@ def advise(fit: Fit, *, interim: float | str | None = None, seed: int = 0) -> Ad
         raise InputError(f"No advice can be given, as the draws are not numbers. {fit.diagnostics}")
 
     outlook, catch = _catches(fit, interim, seed)
-    b_msy = fit.flat("b_msy")
+    b_msy = outlook.fit.flat("b_msy")
     outcomes = {name: outlook.outcome(catch[name]) for name in SCENARIOS}
+    # If sampling again with the interim catch failed, the advice carries that verdict.
+    failed_anew = outlook.fit is not fit and not outlook.fit.diagnostics.ok
     return Advice(
-        fit,
+        outlook.fit if failed_anew else fit,
         int(outlook.year),
         None if outlook.interim is None else float(np.median(outlook.interim)),
         outlook.biomass / b_msy,
@@ -168,7 +173,7 @@ def ices_catch(fit: Fit) -> float:
 
 def _catches(fit: Fit, interim: float | str | None, seed: int) -> tuple[_Outlook, dict[str, float]]:
     outlook = (_continuous if fit.priors.options.steps else _yearly)(fit, interim, seed)
-    b = float(np.median(outlook.biomass / fit.flat("b_msy")))
+    b = float(np.median(outlook.biomass / outlook.fit.flat("b_msy")))
     draws = {name: outlook.catch("current_f", factor) for name, factor in _OF_CURRENT.items()}
     draws["f_msy"] = outlook.catch("f_msy", 1.0)
     draws["hockey_stick"] = stick = outlook.catch("f_msy", min(1.0, b / TRIGGER))
@@ -199,6 +204,7 @@ def _yearly(fit: Fit, interim: float | str | None, seed: int) -> _Outlook:
         rates["current_f"] = idle.harvest_rate[:, 0]
     rates["f_msy"] = idle.f_msy_by_year[:, -2]
     return _Outlook(
+        fit,
         idle.years[-1],
         None if interim is None else idle.catch[:, 0],
         idle.biomass[:, -2],
@@ -210,6 +216,8 @@ def _yearly(fit: Fit, interim: float | str | None, seed: int) -> _Outlook:
 def _continuous(fit: Fit, interim: float | str | None, seed: int) -> _Outlook:
     """As in SPiCT, a scenario multiplies F once, by the same factor in every draw."""
     stock, options = fit.stock, fit.priors.options
+    updated = None if isinstance(interim, str | None) else with_interim_catch(fit, interim)
+    fit = updated or fit
     draws = {name: fit.flat(name) for name in fit.draws if name not in ("fitted", "luck")}
     shape = (2, len(draws["K"]), 2, options.steps)
     noises = np.random.default_rng(seed).standard_normal(shape)
@@ -228,16 +236,15 @@ def _continuous(fit: Fit, interim: float | str | None, seed: int) -> _Outlook:
             return year(draws, noise, catch)
         return linearised(partial(year, catch=catch), draws, noise)
 
-    # An index from within the year after the last catch makes that year an interim one.
-    last = max(
-        at for index in stock.indices for _, at, _ in timeline.sightings(stock, options, index)
-    )
-    late = last > len(stock.years) * options.steps
     draws |= {"b": draws["biomass"][:, -1], "f": draws["next_mortality"]}
-    if interim is not None or late:
-        draws |= carried(draws, noises[0], None if isinstance(interim, str) else interim)
-        if isinstance(interim, str | None):  # The fit has these, and has seen any late index.
-            draws |= {"b": draws["later_biomass"], "f": draws["later_mortality"]}
+    # The fit's own state at the end of the interim year has seen any index value of that year.
+    later = {"b": draws["later_biomass"], "f": draws["later_mortality"]}
+    if updated:
+        draws |= later | {"taken": np.full(len(draws["K"]), interim, dtype=float)}
+    elif not isinstance(interim, str | None):
+        draws |= carried(draws, noises[0], interim)
+    elif interim or timeline.has_late_index(stock, options):
+        draws |= carried(draws, noises[0]) | later
 
     def catch(base: str, factor: float) -> np.ndarray:
         f, now = draws["f"], np.median(draws["f"])
@@ -250,6 +257,5 @@ def _continuous(fit: Fit, interim: float | str | None, seed: int) -> _Outlook:
         return biomass, mean / draws["f_msy"]
 
     between = draws.get("taken")
-    return _Outlook(
-        stock.years[-1] + 1 + (between is not None), between, draws["b"], catch, outcome
-    )
+    advised = stock.years[-1] + 1 + (between is not None)
+    return _Outlook(fit, advised, between, draws["b"], catch, outcome)

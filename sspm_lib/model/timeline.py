@@ -70,6 +70,12 @@ def efforts(stock: Stock, options: Options) -> list[str]:
     return made if options.effort is None else [*options.effort]
 
 
+def has_late_index(stock: Stock, options: Options) -> bool:
+    """Whether an index was observed after the last catch had been taken."""
+    points = (at for index in stock.indices for _, at, _ in sightings(stock, options, index))
+    return max(points) > len(stock.years) * options.steps
+
+
 def sightings(stock: Stock, options: Options, index: str) -> Iterator[tuple[int, int, float]]:
     """Each value of an index, after its year's place and its grid point: the nearest, or earlier.
 

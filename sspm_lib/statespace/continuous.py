@@ -167,9 +167,8 @@ def in_units(
     pattern = np.exp(spline) * (fished[last : last + steps] > 0)
     draws["season"] = pattern / (mean := pattern.mean(axis=-1, keepdims=True))
     # F without its season: the mean over a year that began with it.
-    level = (
-        np.exp(f[..., [end - 1, end, -1]] - spline[..., [-1, 0, 0]]) * mean * (last + steps == end)
-    )
+    is_open = [stock.catch[-1] > 0, *[fished[end:].any()] * 2]
+    level = np.exp(f[..., [end - 1, end, -1]] - spline[..., [-1, 0, 0]]) * mean * is_open
     final, draws["next_mortality"], draws["later_mortality"] = np.moveaxis(level, -1, 0)
     draws["depletion"] = draws["biomass"][..., -2] / draws["K"]
     draws["b_over_bmsy"] = draws["biomass"][..., -2] / draws["b_msy"]

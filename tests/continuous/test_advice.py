@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate
 
-from benchmarks.continuous import CATCHES
+from benchmarks.continuous import CATCHES, LATE_HAKE, PRIORS, simulated
 from sspm_lib import InputError, Priors, Sampler, fit, preset
 from sspm_lib.advice import Evidence, advise, procedures, project, status
 from sspm_lib.advice.within_year import fish
@@ -32,6 +32,32 @@ def test_a_survey_after_the_last_catch_makes_its_year_an_interim_one(spict_fit):
     stock = replace(spict_fit.stock, indices={"cpue": cpue})
     priors = preset("spict", stock, timing=0.5)
     assert advise(fit(stock, priors, sampler=Sampler(chains=1, draws=100))).year == 1991
+
+
+def test_an_interim_catch_and_a_late_survey_give_spicts_advice(late_hake_fit):
+    assert advise(late_hake_fit).catch["ices"] == pytest.approx(LATE_HAKE["ices"], rel=0.01)
+    advice = advise(late_hake_fit, interim=360)
+    assert advice.catch["ices"] == pytest.approx(LATE_HAKE["ices after 360"], rel=0.01)
+    assert (advice.year, advice.interim) == (1989, 360) and advice.fit is late_hake_fit
+
+
+def test_a_sampled_interim_year_is_like_one_more_year_of_data():
+    stock = simulated(3)[0]
+    # The last survey is precise, and far below what the year's catch would explain.
+    survey = stock.indices["survey"][:-1] * np.append(np.ones(14), 0.6)
+    whole = replace(stock, indices={"survey": survey}, se={}, records=())
+    late = replace(whole.between(last=2013), indices={"survey": survey}, se={})
+    priors = PRIORS.replace(timing=0.75, sigma_o=0.05, sigma_p=0.2)
+    sampler = Sampler(chains=1, warmup=100, draws=400, retries=0)
+    known = fit(whole, priors, sampler=sampler)
+    advice = advise(fit(late, priors, sampler=sampler), interim=stock.catch[-1])
+    expected = np.median(known.flat("biomass")[:, -1] / known.flat("b_msy"))
+    assert np.median(advice.start) == pytest.approx(expected, rel=0.08)
+
+
+def test_an_interim_catch_that_no_path_can_supply_is_cut(spict_fit):
+    advice = advise(spict_fit, interim=1e4)
+    assert advice.interim < 100 and advice.catch["ices"] == 0
 
 
 def test_a_year_of_small_steps_follows_the_differential_equation():
