@@ -1,7 +1,7 @@
 """Refit without the latest years: would the answers have held, and the forecasts come true?"""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import nan
 from typing import TYPE_CHECKING
@@ -11,7 +11,9 @@ import numpy as np
 from sspm_lib.data import Stock
 from sspm_lib.errors import InputError, check_count
 from sspm_lib.model.observation import expected, standard_errors
+from sspm_lib.model.options import Options
 from sspm_lib.model.priors import BELIEFS, Priors, names
+from sspm_lib.model.timeline import efforts
 from sspm_lib.statespace.fitting import fit_many
 from sspm_lib.statespace.result import Fit
 from sspm_lib.statespace.trajectories import trajectory
@@ -25,7 +27,10 @@ _FEWEST_VALUES = 3
 
 
 def peel(stock: Stock, peels: int) -> list[Stock]:
-    """The data as they stood 1, 2, ..., `peels` years before the last catch year."""
+    """The data as they stood 1, 2, ..., `peels` years before the last catch year.
+
+    An index that has a value in the year after the last catch runs a year past each peel's too.
+    """
     check_count("peels", peels, 1)
     if not stock.indices:
         raise InputError(
@@ -41,23 +46,72 @@ def peel(stock: Stock, peels: int) -> list[Stock]:
             f"must keep {_FEWEST_YEARS} years, some catch and {_FEWEST_VALUES} index values. "
             + (f"Ask for at most {most}." if most else "Leave out the retrospective analysis.")
         )
-    return [stock.between(last=stock.years[-1] - back) for back in range(1, peels + 1)]
+    ends, late = stock.years[-1] - np.arange(1, peels + 1), _late_indices(stock)
+    return [_cut(stock, last, last, a_year_more=late) for last in ends]
+
+
+def _late_indices(stock: Stock) -> list[str]:
+    return [name for name, values in stock.indices.items() if np.isfinite(values[-1])]
+
+
+def _cut(stock: Stock, last_catch: int, last_index: int, a_year_more: Collection[str]) -> Stock:
+    """The catch and the indices up to their last years, without any index that is left empty."""
+    years = stock.biomass_years[stock.biomass_years <= last_catch + 1]
+    indices, se = {}, {}
+    for name, values in stock.indices.items():
+        known = years <= last_index + (name in a_year_more)
+        if np.isfinite(values[: len(years)][known]).any():
+            indices[name] = np.where(known, values[: len(years)], nan)
+            se[name] = np.where(known, stock.se[name][: len(years)], 0.0)
+    catch = stock.catch[: len(years) - 1]
+    return replace(stock, years=years[:-1], catch=catch, indices=indices, se=se)
+
+
+def _hindcast_stocks(stock: Stock, options: Options, count: int) -> dict[int, Stock]:
+    """For each of the last years of data, the catch through that year and the indices before it.
+
+    It is empty where the peels serve as well: in the yearly model, a year's catch cannot affect
+    an index at the start of that year.
+    """
+    late = _late_indices(stock)
+    if not (late or options.steps or options.timing):
+        return {}
+    # In continuous time an effort observes F, and stays with the catch if there is another index.
+    kept = efforts(stock, options) if options.steps else []
+    kept = kept if stock.indices.keys() - kept else []
+    last_catch = int(stock.years[-1])
+    years = [last_catch + bool(late) - back for back in range(count)]
+    return {year: _cut(stock, min(year, last_catch), year - 1, a_year_more=kept) for year in years}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Retrospective:
-    """A fit, and the `fits` of its peels, from the longest to the shortest."""
+    """A fit and its refits. One that failed its verdict counts in neither `rho` nor `mase`.
+
+    Attributes:
+        fits: The fits of the peels, from the longest to the shortest.
+        hindcast_fits: By year, the fit that forecasts that year's index values, which it has not
+            seen. By default each peel forecasts the year after its last.
+    """
 
     full: Fit
     fits: tuple[Fit, ...]
+    hindcast_fits: Mapping[int, Fit] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not self.hindcast_fits:
+            by_year = {int(fit.stock.biomass_years[-1]): fit for fit in self.fits}
+            object.__setattr__(self, "hindcast_fits", by_year)
 
     @cached_property
     def rho(self) -> dict[str, float]:
         """Mohn's rho: the mean of (peel − full) / full, in medians, at each peel's last year.
 
         A year without catch has no relative error in F, and is left out of that mean.
+        It is NaN if every peel failed.
         """
-        full, paths = trajectory(self.full), [*map(trajectory, self.fits)]
+        full = trajectory(self.full)
+        paths = [trajectory(fit) for fit in self.fits if fit.diagnostics.ok]
         ends, rho = [len(path.years) - 1 for path in paths], {}
         for name in ("biomass", "depletion", "b_over_bmsy", "harvest_rate", "f_over_fmsy"):
             now = np.median(getattr(full, name)[:, ends], axis=0)
@@ -68,21 +122,24 @@ class Retrospective:
 
     @cached_property
     def hindcasts(self) -> "pd.DataFrame":
-        """Each peel's median forecast of each index in its next year, where that was observed.
+        """The median forecast of each index value that was withheld from a hindcast.
 
-        The `naive` forecast is the last value that the peel saw.
+        The `naive` forecast is the last value that the hindcast saw.
         """
         import pandas as pd
 
         rows = []
-        for fit in reversed(self.fits):
-            ahead = len(fit.stock.years)
+        for year, fit in sorted(self.hindcast_fits.items()):
+            if not fit.diagnostics.ok:
+                continue
+            ahead = year - fit.stock.years[0]
             means = expected(fit.stock, fit.priors.options, fit.draws, gaps=False)[0][..., ahead]
             for place, (name, known) in enumerate(fit.stock.indices.items()):
-                if np.isfinite(observed := self.full.stock.indices[name][ahead]):
+                observed = self.full.stock.indices[name][ahead]
+                if np.isfinite(observed) and np.isnan(known[ahead]):
                     forecast = np.median(np.exp(means[..., place]))
                     naive = known[np.isfinite(known)][-1]
-                    rows.append((name, fit.stock.biomass_years[ahead], observed, forecast, naive))
+                    rows.append((name, year, observed, forecast, naive))
         return pd.DataFrame(rows, columns=["index", "year", "observed", "forecast", "naive"])
 
     @cached_property
@@ -102,15 +159,16 @@ class Retrospective:
 
     @cached_property
     def mase_p_value(self) -> dict[str, float]:
-        """The chance of so high a MASE, if each value came from its peel's own forecast."""
+        """The chance of so high a MASE, if each value came from its hindcast's own forecast."""
         random, excess = np.random.default_rng(self.full.seed), dict[str, np.ndarray]()
         for row in self.hindcasts.itertuples(index=False):
-            name, fit = row[0], next(f for f in self.fits if f.stock.biomass_years[-1] == row.year)
+            name, fit = row[0], self.hindcast_fits[row.year]
+            ahead = row.year - fit.stock.years[0]
             draws, place = {n: fit.flat(n) for n in fit.draws}, [*fit.stock.indices].index(name)
             mean, variance = (
-                v[:, place, -1] for v in expected(fit.stock, fit.priors.options, draws, False)
+                v[:, place, ahead] for v in expected(fit.stock, fit.priors.options, draws, False)
             )
-            variance = variance + self.full.stock.se[name][len(fit.stock.years)] ** 2
+            variance = variance + self.full.stock.se[name][ahead] ** 2
             replicates = mean + np.sqrt(variance) * standard_errors(draws, mean.shape, random)
             values = np.append(np.log(row.observed), random.choice(replicates, 4000))
             model, naive = (np.abs(values - np.log(one)) for one in (row.forecast, row.naive))
@@ -123,9 +181,9 @@ class Retrospective:
 
     @property
     def warnings(self) -> list[str]:
-        """A sentence for a retrospective pattern, each index without skill, and each bad peel."""
+        """A sentence for a retrospective pattern, each index without skill, and each bad refit."""
         found, (low, high), rho = [], USUAL_RHO, self.rho["biomass"]
-        if not low <= rho <= high:
+        if rho < low or rho > high:
             found.append(
                 f"Mohn's rho for biomass is {rho:+.2f}, outside {low:+.2f} to {high:+.2f}: each "
                 f"new year of data tends to revise the stock {'down' if rho > 0 else 'up'}."
@@ -136,10 +194,14 @@ class Retrospective:
             for name, score in self.mase.items()
             if score >= 1 and self.mase_p_value[name] < 0.05
         ]
+        for fit in (fit for fit in self.fits if not fit.diagnostics.ok):
+            scores = "Mohn's rho" + " and MASE" * (fit in self.hindcast_fits.values())
+            verdict = fit.diagnostics.verdict
+            found.append(f"Peel to {fit.stock.years[-1]}: {verdict} It is left out of {scores}.")
         return found + [
-            f"Peel to {fit.stock.years[-1]}: {fit.diagnostics.verdict}"
-            for fit in self.fits
-            if not fit.diagnostics.ok
+            f"Hindcast of {year}: {fit.diagnostics.verdict} It is left out of MASE."
+            for year, fit in self.hindcast_fits.items()
+            if not (fit.diagnostics.ok or fit in self.fits)
         ]
 
     def __repr__(self) -> str:
@@ -151,9 +213,12 @@ def retrospective(fit: Fit, peels: int = 5, *, progress: bool = False) -> Retros
     """Refit with the last 1, 2, ..., `peels` years removed, and the same priors and settings.
 
     The peels reuse the fit's compiled sampler, unless one of them loses a whole index.
-    A peel loses any prior on the state in the years that it drops.
+    A peel loses any prior on the state in the years that it drops. A hindcast keeps the catch of
+    the year that it forecasts, and is a refit of its own wherever that makes it unlike a peel.
     """
     stocks = peel(fit.stock, peels)
+    withheld = _hindcast_stocks(fit.stock, fit.priors.options, peels)
+    stocks += withheld.values()
     fits = fit_many(
         stocks,
         [_priors(fit, stock) for stock in stocks],
@@ -163,7 +228,7 @@ def retrospective(fit: Fit, peels: int = 5, *, progress: bool = False) -> Retros
         progress=progress,
         pad_to=len(fit.stock.years),
     )
-    return Retrospective(fit, tuple(fits))
+    return Retrospective(fit, tuple(fits[:peels]), dict(zip(withheld, fits[peels:], strict=True)))
 
 
 def _priors(fit: Fit, peeled: Stock) -> Priors:

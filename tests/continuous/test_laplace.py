@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from jax.scipy.stats import norm
 from scipy import interpolate, optimize
 
-from benchmarks.continuous import PRIORS, SPICT, ranks, simulated
+from benchmarks.continuous import LATE_HAKE, PRIORS, SPICT, ranks, simulated
 from sspm_lib import InputError, Priors, Sampler, Stock, audit, fit, load, preset
 from sspm_lib.inference.laplace import minimise
 from sspm_lib.model import timeline
 from sspm_lib.model.options import Options
-from sspm_lib.statespace import log_normal, rank_test, simulate, trajectory
+from sspm_lib.statespace import log_normal, rank_test, retrospective, simulate, trajectory
 from tests.made_up import stock_of
 
 ALBACORE = load("albacore")
@@ -39,6 +39,12 @@ def test_a_shape_fixed_at_1_or_less_has_deterministic_reference_points(gamma, pe
     assert found["b_msy"] == pytest.approx(peak * found["K"])
     assert found["f_msy"] == pytest.approx(found["r"] / gamma)
     assert any("shape fixed at 1 or less" in note for note in result.notes)
+
+
+def test_peels_and_hindcasts_of_a_late_survey_are_spicts(late_hake_fit):
+    retro = retrospective(late_hake_fit, 5)
+    assert retro.mase["survey"] == pytest.approx(LATE_HAKE["mase"], abs=0.005)
+    assert retro.rho["f_over_fmsy"] == pytest.approx(LATE_HAKE["rho"], abs=0.0005)
 
 
 def test_the_objective_is_spicts(spict_fit):
