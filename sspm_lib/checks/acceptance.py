@@ -58,6 +58,8 @@ def _pattern(retro: Retrospective | None) -> Item:
         return None, "No retrospective analysis was run"
     rho = [retro.rho[name] for name in FINAL]
     failed = sum(not peel.diagnostics.ok for peel in retro.fits)
+    if failed == len(retro.fits):
+        return False, "Every peel failed"
     words = "Mohn's rho is {:+.2f} for B / B_MSY and {:+.2f} for F / F_MSY".format(*rho)
     met = not failed and not any(abs(one) > _RHO for one in rho)
     return met, f"{words}; the limit is ±{_RHO}" + f"; {failed} of the peels failed" * bool(failed)

@@ -176,15 +176,15 @@ def peels(retro: Retrospective, quantity: str = "biomass", *, ax: Axes | None = 
 
 
 def hindcast(retro: Retrospective, index: str, *, ax: Axes | None = None) -> Axes:
-    """The latest values of one index, and each peel's path to its forecast of the next."""
+    """The latest values of one index, and each hindcast's path to its forecast."""
     stock = retro.full.stock
     check_choice("index", index, stock.indices)
     ax, first = ax or plt.subplots()[1], stock.years[-1] - len(retro.fits) - 6
     shown = stock.biomass_years >= first
     ax.plot(stock.biomass_years[shown], stock.indices[index][shown], "o", c=DATA, label="Observed")
-    for fit in retro.fits:
-        if index in fit.stock.indices:
-            years, draws = _fitted_index(fit, index, first, stock.years[-1])
+    for year, fit in retro.hindcast_fits.items():
+        if index in fit.stock.indices and fit.diagnostics.ok:
+            years, draws = _fitted_index(fit, index, first, year)
             ax.plot(years, np.median(draws, axis=0), color=POSTERIOR, linewidth=0.8)
     rows = retro.hindcasts[retro.hindcasts["index"] == index]
     ax.vlines(rows["year"], rows["forecast"], rows["observed"], color=GUIDE, linestyle=":")
