@@ -11,6 +11,7 @@ from statistics import median
 import numpy as np
 
 from sspm_lib.data import names
+from sspm_lib.data.fishing_year import year_cautions, year_start
 from sspm_lib.data.grid import named, quoted, spans
 from sspm_lib.data.options import Caution, Options, Question, chosen, flag
 from sspm_lib.data.stock import MAX_YEARS, Record, Stock
@@ -29,6 +30,16 @@ class Series:
 
     name: str
     records: list[Record]
+
+    def moved(self, offset: float) -> "Series":
+        """The same values, each `offset` years earlier."""
+        if not offset:
+            return self
+        records = [
+            one._replace(start=round(one.start - offset, 6), end=round(one.end - offset, 6))
+            for one in self.records
+        ]
+        return Series(self.name, records)
 
     @cached_property
     def intervals(self) -> list[Record]:
@@ -73,6 +84,8 @@ def _sums(pairs: Iterable[tuple[float, float]]) -> dict[int, float]:
 
 def per_effort(catches: list[Series], effort: Series, name: str, notes: list[str]) -> Series:
     """The index that an effort gives: its own fleet's catch over it, or else the whole catch."""
+    offset = year_start(catches, [])
+    catches, effort = [series.moved(offset) for series in catches], effort.moved(offset)
     own = [catches[at] for at in names.namesakes(effort.name, [c.name for c in catches])] or catches
     caught = _sums(pair for series in own for pair in series.totals.items())
     values = {
@@ -89,6 +102,10 @@ def build_stock(
     name: str, catches: list, indices: Sequence, notes: list, options: Options
 ) -> Stock:
     """A stock from its catches and (index, error) pairs."""
+    offset = year_start(catches, [index for index, _ in indices])
+    notes += year_cautions(catches, offset)
+    catches = [series.moved(offset) for series in catches]
+    indices = [_moved_pair(index, error, offset) for index, error in indices]
     notes += _window([year for series in catches for year in series.totals], options)
     catches = [_within(series, options) for series in catches]
     indices = [(_within(index, options), error) for index, error in indices]
@@ -120,6 +137,12 @@ def build_stock(
     cautions = tuple(dict.fromkeys(str(note) for note in notes if isinstance(note, Caution)))
     stock = Stock(name, np.array([*catch]), np.array([*catch.values()]), values, errors)
     return replace(stock, notes=(*map(str, notes),), cautions=cautions, records=(*finer,))
+
+
+def _moved_pair(index: Series, error: Series | None, offset: float) -> tuple[Series, Series | None]:
+    if index.name.startswith("catch/effort"):  # `per_effort` has put it in the catch's years.
+        return index, error
+    return index.moved(offset), error and error.moved(offset)
 
 
 def narrowed(stock: Stock, options: Options) -> Stock:
