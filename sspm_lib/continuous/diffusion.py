@@ -81,7 +81,7 @@ class Diffusion:
     inputs: Inputs
     splines: Any  # (S, N)
     logs: Any  # (J + 1, N), centred, and free of units.
-    count: Any  # (J + 1, N), the number of values whose mean that is.
+    count: Any  # (J + 1, N), the number of values in that mean, each counting as 1 / stdevfac².
     variance: Any  # (J + 1, N), the known squared standard errors.
     relative: Any  # (J + 1,), 1 where a noise's slot holds its ratio to σp or σf.
     first_sd: Any  # (2,), of the first state.
@@ -160,7 +160,7 @@ class Diffusion:
             for j, k in enumerate(self.sees)
         ]  # fmt: skip
         variance = self.variance + xp.exp(2 * logs["noise"])[:, None] + _LEAST_SD**2 / 100
-        return self.logs + xp.stack(offsets)[:, None], variance / xp.maximum(self.count, 1)
+        return self.logs + xp.stack(offsets)[:, None], variance / xp.where(self.count > 0, self.count, 1.0)
 
     def chain(self, scaled: Any) -> tuple[markov.Chain, Any]:
         """The hidden chain, and for each time the part of −log density that no path changes."""
@@ -232,24 +232,24 @@ def lay_out(
 
     efforts, catch = timeline.efforts(stock, options), np.append(stock.catch, 0.0) / unit
     for j, (index, centre) in enumerate(zip(stock.indices, index_centres(stock), strict=True)):
-        for year, at, value in timeline.sightings(stock, options, index):
+        for year, at, value, factor in timeline.sightings_with_factors(stock, options, index):
             if index not in efforts or catch[year]:
                 log = np.log(value) - centre
-                logs[j, at] += np.log(catch[year]) - log if index in efforts else log
-                count[j, at] += 1
+                logs[j, at] += (np.log(catch[year]) - log if index in efforts else log) / factor**2
+                count[j, at] += 1 / factor**2
                 variance[j, at] = problem.series.design.variance[j, year]
     fished, same_catch, errors = 1.0 * live, 1.0 * live, catch_sd(stock, options)
     rate = np.full(len(time), np.nan)
-    catches = timeline.catches(stock, steps)
+    catches, factors = timeline.catches(stock, steps), timeline.interval_factors(stock, steps)
     if interim is not None:
         catches.append(timeline.Catch(catches[-1].end, catches[-1].end + steps, interim))
-        errors = np.append(errors, errors[-1])
-    for start, end, value in catches:
+        errors, factors = np.append(errors, errors[-1]), np.append(factors, 1.0)
+    for (start, end, value), factor in zip(catches, factors, strict=True):
         same_catch[start + 1], fished[start + 1 : end + 1] = 0.0, value > 0
         if value > 0:
-            logs[-1, end], count[-1, end] = np.log(value / unit), 1
+            logs[-1, end], count[-1, end] = np.log(value / unit) / factor**2, 1 / factor**2
             variance[-1, end] = errors[start // steps] ** 2
-            rate[start:end] = logs[-1, end] - np.log((end - start) / steps)
+            rate[start:end] = np.log(value / unit) - np.log((end - start) / steps)
     # The year after the data has the closed seasons of the last year that was fished.
     last, end = steps * np.flatnonzero(stock.catch)[-1] + 1, steps * len(stock.years) + 1
     next_catch = stock.catch[-1] if interim is None else interim
@@ -282,7 +282,7 @@ def lay_out(
         replace(problem, spread=spread, normal=normal),
         inputs,
         splines,
-        rounded(logs / np.maximum(count, 1)),
+        rounded(logs / np.where(count > 0, count, 1.0)),
         count,
         variance,
         np.array([key in given for key in keys]),

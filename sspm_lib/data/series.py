@@ -99,9 +99,14 @@ def per_effort(catches: list[Series], effort: Series, name: str, notes: list[str
 
 
 def build_stock(
-    name: str, catches: list, indices: Sequence, notes: list, options: Options
+    name: str,
+    catches: list,
+    indices: Sequence,
+    notes: list,
+    options: Options,
+    factors: Sequence[Series] = (),
 ) -> Stock:
-    """A stock from its catches and (index, error) pairs."""
+    """A stock from its catches, (index, error) pairs and factors on their standard deviations."""
     offset = year_start(catches, [index for index, _ in indices])
     notes += year_cautions(catches, offset)
     catches = [series.moved(offset) for series in catches]
@@ -134,6 +139,7 @@ def build_stock(
     groups = [[one for series in catches for one in series.intervals]]
     groups += [[one for one in index.records if one.value > 0] for index, _ in indices]
     finer = chain(*(group for group in groups if any(r.start % 1 or r.end % 1 for r in group)))
+    finer = chain(finer, *(series.moved(offset).records for series in factors))
     cautions = tuple(dict.fromkeys(str(note) for note in notes if isinstance(note, Caution)))
     stock = Stock(name, np.array([*catch]), np.array([*catch.values()]), values, errors)
     return replace(stock, notes=(*map(str, notes),), cautions=cautions, records=(*finer,))

@@ -16,10 +16,12 @@ if TYPE_CHECKING:
 
 MAX_YEARS = 1000
 MAX_INDICES = 50
+# The kinds of record that multiply the standard deviation of a value, as SPiCT's `stdevfac` does.
+CATCH_FACTOR, INDEX_FACTOR = "catch factor", "index factor"
 
 
 class Record(NamedTuple):
-    """A catch or an index between two times in decimal years, which are equal for a moment."""
+    """A series' value between two times in decimal years, which are equal for a moment."""
 
     kind: str
     series: str
@@ -47,7 +49,9 @@ class Stock:
         notes: What a reader assumed or left out, cautions first.
         cautions: Those of the notes that could change the advice.
         roles: Each column of the file that was read, as (table, column, role, reason).
-        records: The values of each series that came with times within the year.
+        records: The values of each series that came with times within the year. Those of the
+            kinds "catch factor" and "index factor" multiply the standard deviation of the
+            catch, or of the named index, at their times.
     """
 
     name: str
@@ -84,10 +88,15 @@ class Stock:
         put("cautions", tuple(self.cautions))
         put("roles", tuple(map(tuple, self.roles)))
         # A record goes with its year and its index, however the stock is cut.
-        ends = {("index", name): years[-1] + 2 for name in self.indices}
-        records = [Record(*r) for r in self.records if r[0] == "catch" or (*r[:2],) in ends]
+        ends = {(kind, n): years[-1] + 2 for kind in ("index", INDEX_FACTOR) for n in self.indices}
+        of_catch = ("catch", CATCH_FACTOR)
+        records = [Record(*r) for r in self.records if r[0] in of_catch or (*r[:2],) in ends]
         kept = [r for r in records if years[0] <= r.start < ends.get(r[:2], years[-1] + 1)]
         put("records", tuple(kept))
+        for one in kept:
+            if one.kind in (CATCH_FACTOR, INDEX_FACTOR) and not 0 < one.value < np.inf:
+                problem = f"the stdevfac of {one.series!r} is {one.value:g} in {int(one.start)}"
+                raise self._error(f"{problem}. Give a positive factor, or 1 for no change.")
 
     @property
     def biomass_years(self) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 
 from sspm_lib.data import Stock
 from sspm_lib.model.options import Options
+from sspm_lib.model.sd_factors import catch_factors
 
 
 def smoothed(catch: np.ndarray) -> np.ndarray:
@@ -29,4 +30,6 @@ def catch_sd(stock: Stock, options: Options) -> np.ndarray:
     if isinstance(cv, Mapping):
         latest = np.searchsorted([*cv], stock.years, side="right") - 1
         cv = np.array([*cv.values()])[np.maximum(latest, 0)]
+    if not options.steps:  # In continuous time, each interval of catch has its own factor.
+        cv = cv * catch_factors(stock, stock.years)
     return cv * (central_catch(stock, options) > 0)

@@ -2,6 +2,7 @@
 
     log I[j, t] ~ Normal(sum of the terms' means, √(se[j, t]² + sum of the terms' variances))
 
+Any `stdevfac` multiplies that standard deviation.
 With ν it is Student's t of that scale. A term is given the parameters by name, and the path
 log(B / K) at the time of each observation, in NumPy or JAX arrays whose last two axes stand for
 indices and years. docs/contributing.md shows how to add one.
@@ -17,6 +18,7 @@ from jax import lax
 from sspm_lib.data import Stock
 from sspm_lib.model.options import Options
 from sspm_lib.model.parameters import Gaussian, Parameter, around
+from sspm_lib.model.sd_factors import index_factors
 from sspm_lib.model.timeline import efforts, sightings
 from sspm_lib.model.transition import PROCESS, namespace
 
@@ -67,6 +69,12 @@ class Design(NamedTuple):
     age: Any = None  # (J, N), years since the first value.
     timing: Any = None  # (J, N), the share of the year that had gone by.
     effort: Any = None  # (J, N), 1 where the index is the reported catch over an effort.
+    sd_factor: Any = None  # (J, N), what multiplies the whole standard deviation.
+
+    def variance_with(self, noise_variance: Any) -> Any:
+        """The variance of each log index, given what it has beyond the known standard errors."""
+        total = self.variance + noise_variance
+        return total if self.sd_factor is None else total * self.sd_factor**2
 
 
 def design_of(stock: Stock, options: Options) -> Design:
@@ -80,11 +88,13 @@ def design_of(stock: Stock, options: Options) -> Design:
     timing[:, -1] = 0.0  # Nothing is known of the catch of that year.
     named = efforts(stock, options)
     effort = np.outer([index in named for index in stock.indices], np.append(stock.catch > 0, 0.0))
+    factors = np.array([index_factors(stock, index) for index in stock.indices])
     return Design(
         errors**2 + options.extra_se**2,
         np.maximum(age, 0.0),
         timing if timing.any() else None,
         effort if effort.any() and (options.catch_error or options.smooth_catch) else None,
+        factors if (factors != 1).any() else None,
     )
 
 
@@ -125,7 +135,7 @@ def moments(values: Mapping[str, Any], path: Any, design: Design) -> tuple[Any, 
     mean = sum((term.mean(shaped, path) for term in active), np.zeros((len(design.variance), 1)))
     if design.effort is not None:
         mean = mean - design.effort * values["excess"][..., None, :]
-    return mean, design.variance + sum(term.variance(shaped, path) for term in active)
+    return mean, design.variance_with(sum(term.variance(shaped, path) for term in active))
 
 
 def log_density(log_index: Any, mean: Any, variance: Any, nu: Any = None) -> Any:
@@ -149,7 +159,7 @@ def expected(
     """The `moments` of each log index under each draw, with NaN in the index's `gaps`."""
     blank = np.where(gaps & np.isnan(stock.index_table[0]), np.nan, 0.0)
     if "fitted" in draws:  # In continuous time, a year may hold several values of an index.
-        variance = design_of(stock, options).variance + draws["sigma_o"][..., None] ** 2
+        variance = design_of(stock, options).variance_with(draws["sigma_o"][..., None] ** 2)
         return np.log(draws["fitted"]) + blank, variance / _counts(stock, options) + blank
     K, centres = draws["K"][..., None], index_centres(stock)
     values = {**draws, "level": np.log(draws["q"] * K) - centres}

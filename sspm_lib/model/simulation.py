@@ -61,6 +61,7 @@ class Simulation:
             for record in self.stock.records
             if record.kind == "index"
         )
+        times += tuple(one for one in self.stock.records if one.kind.endswith("factor"))
         return replace(self.stock, name=name, indices=indices, notes=(), cautions=(), records=times)
 
     def __len__(self) -> int:

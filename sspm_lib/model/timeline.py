@@ -11,7 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sspm_lib.data import Stock
+from sspm_lib.data.stock import INDEX_FACTOR
 from sspm_lib.model.options import Options
+from sspm_lib.model.sd_factors import catch_factors, index_factors
 
 _NEAR = 0.006  # Of a year. A time that was typed with two decimals is this near its grid point.
 
@@ -48,6 +50,12 @@ def catches(stock: Stock, steps: int) -> list[Catch]:
     return found
 
 
+def interval_factors(stock: Stock, steps: int) -> np.ndarray:
+    """What multiplies the standard deviation of each of the `catches`."""
+    starts = np.array([one.start for one in catches(stock, steps)])
+    return catch_factors(stock, stock.years[0] + starts / steps - _NEAR * (starts % steps > 0))
+
+
 def seasons(stock: Stock, options: Options) -> int:
     """The number of pieces in the seasonal pattern: as asked, or as the catch allows, up to 4."""
     return options.seasons or min(most_seasons(stock, options.steps), 4)
@@ -81,16 +89,27 @@ def sightings(stock: Stock, options: Options, index: str) -> Iterator[tuple[int,
 
     An effort belongs to a whole year, and so is known at that year's end.
     """
+    return (one[:3] for one in sightings_with_factors(stock, options, index))
+
+
+def sightings_with_factors(
+    stock: Stock, options: Options, index: str
+) -> Iterator[tuple[int, int, float, float]]:
+    """Each of the `sightings`, followed by what multiplies its standard deviation."""
+    by_time = {one.start: one.value for one in stock.records if one[:2] == (INDEX_FACTOR, index)}
+    by_year = index_factors(stock, index)
     steps, timing, effort = options.steps, options.timing, index in efforts(stock, options)
     timing = timing.get(index, 0.0) if isinstance(timing, Mapping) else timing
-    timed: dict[int, list[tuple[float, float]]] = {}
+    timed: dict[int, list[tuple[float, float, float]]] = {}
     for one in stock.records if timing in (0, "file") and not effort else ():
         if one[:2] == ("index", index):
             share = min((one.start + one.end) / 2 - int(one.start), 1.0)
-            timed.setdefault(int(one.start) - stock.years[0], []).append((share, one.value))
+            sighting = share, one.value, by_time.get(one.start, 1.0)
+            timed.setdefault(int(one.start) - stock.years[0], []).append(sighting)
     for place in np.flatnonzero(np.isfinite(values := stock.indices[index])).tolist():
         own = timed.get(place)
-        if not (own and math.isclose(np.mean([value for _, value in own]), values[place])):
-            own = [(1.0 if effort else 0.0 if timing == "file" else timing, values[place])]
-        for share, value in own:
-            yield place, place * steps + math.ceil(share * steps - 0.5 - 1e-9), value
+        if not (own and math.isclose(np.mean([value for _, value, _ in own]), values[place])):
+            share = 1.0 if effort else 0.0 if timing == "file" else timing
+            own = [(share, values[place], by_year[place])]
+        for share, value, factor in own:
+            yield place, place * steps + math.ceil(share * steps - 0.5 - 1e-9), value, factor

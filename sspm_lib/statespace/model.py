@@ -170,7 +170,7 @@ def _observe(
         reported = jnp.log(stock.catch[landed] / catch[landed])
         mean = mean.at[:, landed].add(design.effort[:, landed] * reported)
 
-    sd = jnp.sqrt(jnp.where(seen, values["sigma_o"] ** 2 + design.variance, 1.0))
+    sd = jnp.sqrt(jnp.where(seen, design.variance_with(values["sigma_o"] ** 2), 1.0))
     if catchability == "sampled":
         log_q = values["log_q"][:, 0]
     else:
