@@ -14,6 +14,7 @@ from sspm_lib.data.header import Header
 from sspm_lib.data.names import Role
 from sspm_lib.data.options import Caution, Names, Options, Question, each, flag, pick
 from sspm_lib.data.series import Series, build_stock, per_effort
+from sspm_lib.data.stdevfac import read_factors
 from sspm_lib.data.stock import MAX_INDICES, Stock
 from sspm_lib.errors import InputError, check_choice
 
@@ -178,12 +179,15 @@ class Reading:
             (self._linear(index, scale, indices), self._series(error, index) if error else None)
             for index, error, scale in zip(indices, errors, scales, strict=True)
         ]
+        used = {column: column.name for column in (*self._with(Role.CATCH), *indices)}
         for effort in efforts:
             name = f"catch/effort {effort.name}" if efforts[1:] else "catch/effort"
             pairs.append((per_effort(catch, self._series(effort), name, self.notes), None))
+            used[effort] = name
+        factors = read_factors(self.columns, used, self.notes)
         if left := [c.name for c in self._with(Role.IGNORED, Role.SETTING) if c.cells]:
             self.notes.append(f"Left out: {named(left)}.")
-        stock = build_stock(self.name, catch, pairs, self.notes, self.options)
+        stock = build_stock(self.name, catch, pairs, self.notes, self.options, factors)
         unit = re.search(r"[(\[]([^()\[\]]{1,20})[)\]]$", catch[0].name)
         return replace(stock, unit=unit[1] if unit else "", roles=self._roles())
 
