@@ -12,6 +12,7 @@ from sspm_lib.model.observation import design_of
 from sspm_lib.model.options import Options
 from sspm_lib.model.prior_draws import sample_prior
 from sspm_lib.model.priors import Priors, by_key, stated_beliefs
+from sspm_lib.model.sd_factors import catch_factors
 
 # A posterior is little more than its prior if it keeps this share of the prior's variance, and
 # its mean has moved by less than this many of the prior's standard deviations.
@@ -31,6 +32,11 @@ def option_cautions(stock: Stock, priors: Priors, draws: Mapping[str, np.ndarray
         found.append(
             f"The data say little about {', '.join(names)}: the posterior is close to the prior. "
             "The option widens the intervals, but any correction is the one that you assumed."
+        )
+    if not options.catch_error and (catch_factors(stock, stock.years) != 1).any():
+        found.append(
+            "The catch's stdevfac is not used, since this model takes the catch as exact. Give "
+            "--catch-cv for it to multiply, or fit in continuous time with --steps 16."
         )
     if "creep" in draws and np.ptp(draws["creep"], axis=(0, 1)).all():
         found.append(
