@@ -160,7 +160,8 @@ class Diffusion:
             for j, k in enumerate(self.sees)
         ]  # fmt: skip
         variance = self.variance + xp.exp(2 * logs["noise"])[:, None] + _LEAST_SD**2 / 100
-        return self.logs + xp.stack(offsets)[:, None], variance / xp.where(self.count > 0, self.count, 1.0)
+        count = xp.where(self.count > 0, self.count, 1.0)
+        return self.logs + xp.stack(offsets)[:, None], variance / count
 
     def chain(self, scaled: Any) -> tuple[markov.Chain, Any]:
         """The hidden chain, and for each time the part of −log density that no path changes."""
