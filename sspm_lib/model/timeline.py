@@ -68,7 +68,10 @@ def most_seasons(stock: Stock, steps: int) -> int:
 def spline(pieces: int, steps: int) -> np.ndarray:
     """Cyclic quadratic B-splines at each step of a year, less the first: (pieces − 1, steps)."""
     knots = np.arange(1, pieces)[:, None] + pieces * np.arange(-2, 2)[:, None, None]
-    away = np.abs(np.arange(steps) * pieces / steps - knots - 0.5)
+    # With a step to each piece, the starts of the steps are the knots. There the splines cannot
+    # make a pattern that alternates, so they are taken in the middle of each step.
+    times = np.arange(steps) + 0.5 * (steps == pieces)
+    away = np.abs(times * pieces / steps - knots - 0.5)
     return np.where(away < 0.5, 0.75 - away**2, np.maximum(1.5 - away, 0) ** 2 / 2).sum(axis=0)
 
 

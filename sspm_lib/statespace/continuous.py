@@ -25,6 +25,9 @@ Draws = dict[str, np.ndarray]
 NUDGE = 1e-7  # The share of a deviation over which a function is taken as linear.
 FINAL = ("b_over_bmsy", "f_over_fmsy")
 POINTS = ("msy", "b_msy", "f_msy")
+# Steps to each piece of a season. With quarterly catch, 3 give advice within about 2% of that of
+# SPiCT's 4, and fewer are out by about 5%.
+_FEWEST_STEPS_A_PIECE, _SPICT_STEPS_A_PIECE = 3, 4
 
 
 class Optimised(NamedTuple):
@@ -113,6 +116,13 @@ class ContinuousFit(Fit):
             notes.append(
                 f"The catch was summed to at most {most} a year, so that its intervals suit each "
                 f"fleet and the {options.steps} steps a year. Monthly catch needs 12, 24 or 48."
+            )
+        pieces = max(options.seasons, min(most, 4))
+        if most > 1 and options.steps < _FEWEST_STEPS_A_PIECE * pieces:
+            finer = most * math.ceil(_SPICT_STEPS_A_PIECE * max(pieces, 4) / most)
+            notes.append(
+                f"A grid of {options.steps} steps a year is too coarse for this seasonal catch, "
+                f"and may bias the advice. Fit again with --steps {finer}."
             )
         return notes
 

@@ -1,5 +1,7 @@
 """Times and factors as SPiCT's files give them, from the reader to the fit."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,6 +19,7 @@ from tests.made_up import fit_of
 
 ALBACORE = load("albacore")
 YEARS, CATCH, CPUE = ALBACORE.years, ALBACORE.catch, ALBACORE.indices["cpue"][:-1]
+FEW = Sampler(chains=1, draws=100)
 
 
 def frame(**columns):
@@ -54,8 +57,21 @@ def test_a_mid_year_date_of_catch_beside_an_index_by_year_is_its_calendar_year()
     assert any("counts as its calendar year's" in caution for caution in stock.cautions)
 
 
+def test_a_step_a_quarter_fits_any_quarterly_pattern_but_is_called_too_coarse():
+    shares = np.array([0.1, 0.2, 0.65, 0.05])
+    errors = np.random.default_rng(0).lognormal(0, 0.05, (len(YEARS), 4))
+    times = YEARS[0] + np.arange(errors.size) / 4
+    amounts = (np.outer(CATCH, shares) * errors).ravel()
+    stock = read(frame(timeC=times, obsC=amounts, timeI=YEARS, obsI=CPUE))
+    result = fit(stock, preset("spict", stock, steps=4), sampler=FEW)
+    assert np.median(result.draws["sigma_c"]) == pytest.approx(0.05, rel=0.3)
+    assert np.median(result.flat("season"), axis=0) == pytest.approx(4 * shares, rel=0.1)
+    for steps, is_coarse in ((2, True), (4, True), (8, True), (12, False), (16, False)):
+        notes = replace(result, priors=result.priors.replace(steps=steps)).notes
+        assert any("too coarse" in note and "--steps 16" in note for note in notes) == is_coarse
+
+
 FACTORS = np.where(YEARS < 1975, 3.0, np.where(YEARS > 1985, 0.5, 1.0))
-FEW = Sampler(chains=1, draws=100)
 
 
 def with_factors(**columns):
@@ -75,6 +91,7 @@ def test_factors_on_fixed_noises_are_like_known_errors_of_that_size():
     stock = with_factors(obsI_se=0.1 * FACTORS)
     errors = {"catch_cv": dict(zip(YEARS, 0.05 * FACTORS[::-1], strict=True)), "sigma_o": 0.0}
     known = fit(stock, preset("spict", stock, **errors), sampler=FEW)
+    assert scaled.diagnostics.ok
     assert scaled.optimised.objective == pytest.approx(known.optimised.objective, abs=1e-4)
     assert np.median(scaled.draws["msy"]) == pytest.approx(np.median(known.draws["msy"]), rel=1e-4)
     assert_allclose(scaled.log_likelihood()[0, 0], known.log_likelihood()[0, 0], atol=1e-3)
