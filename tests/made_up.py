@@ -3,6 +3,7 @@
 import numpy as np
 
 from sspm_lib import Fit, Priors, Stock
+from sspm_lib.inference.convergence import Diagnostics
 from sspm_lib.production import PellaTomlinson
 
 
@@ -25,6 +26,12 @@ def fit_of(stock, biomass, *, size=40, priors=None, **values):
     draws["depletion"], draws["b_over_bmsy"] = last / draws["K"], last / draws["b_msy"]
     draws["f_over_fmsy"] = stock.catch[-1] / last / draws["f_msy"]
     return Fit(stock, priors or Priors(), draws, {"divergences": np.zeros((4, size // 4))}, (), 0)
+
+
+def passed(one):
+    """Made-up draws never move, so they are given the verdict of a sound sampler."""
+    vars(one)["diagnostics"] = Diagnostics(True, 1.0, 1000.0, 0, "The sampler passed.")
+    return one
 
 
 def standing_at(biomass, size=4, **values):

@@ -4,18 +4,11 @@ import numpy as np
 import pytest
 
 from sspm_lib import InputError, Priors, Sampler, fit, load
-from sspm_lib.inference.convergence import Diagnostics
 from sspm_lib.inference.scheduling import _PROGRAMS
 from sspm_lib.statespace import Retrospective, peel, retrospective
-from tests.made_up import fit_of, stock_of
+from tests.made_up import fit_of, passed, stock_of
 
 GAP = np.nan
-
-
-def passed(one):
-    """Made-up draws never move, so they are given the verdict of a sound sampler."""
-    vars(one)["diagnostics"] = Diagnostics(True, 1.0, 1000.0, 0, "The sampler passed.")
-    return one
 
 
 def by_hand(failing=0):

@@ -87,10 +87,11 @@ def factors_of(stock):
 
 def test_factors_on_fixed_noises_are_like_known_errors_of_that_size():
     stock = with_factors(stdevfacI=FACTORS, stdevfacC=FACTORS[::-1])
-    scaled = fit(stock, preset("spict", stock, sigma_o=0.1, sigma_c=0.05), sampler=FEW)
+    noises = {"sigma_p": 0.05, "sigma_o": 0.1, "sigma_c": 0.05}
+    scaled = fit(stock, preset("spict", stock, **noises), sampler=FEW)
     stock = with_factors(obsI_se=0.1 * FACTORS)
     errors = {"catch_cv": dict(zip(YEARS, 0.05 * FACTORS[::-1], strict=True)), "sigma_o": 0.0}
-    known = fit(stock, preset("spict", stock, **errors), sampler=FEW)
+    known = fit(stock, preset("spict", stock, sigma_p=0.05, **errors), sampler=FEW)
     assert scaled.diagnostics.ok
     assert scaled.optimised.objective == pytest.approx(known.optimised.objective, abs=1e-4)
     assert np.median(scaled.draws["msy"]) == pytest.approx(np.median(known.draws["msy"]), rel=1e-4)

@@ -7,7 +7,7 @@ import pytest
 from sspm_lib import InputError, Priors, plots
 from sspm_lib.advice import kobe_table, project
 from sspm_lib.statespace import Retrospective, check, peel, trajectory
-from tests.made_up import fit_of, stock_of
+from tests.made_up import fit_of, passed, stock_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 AWKWARD = r"_cost $\oops{$ [a]"
@@ -50,7 +50,7 @@ def every_plot(fit):
 def test_users_names_stay_text_in_every_plot():
     stock = stock_of([5, 0, 5, 5, 5, 5, 0], **{AWKWARD: [60, 55, np.nan, 65, 58, 62, 61]})
     stock = replace(stock, unit="$x^$")
-    retro = Retrospective(fitted(stock), tuple(map(fitted, peel(stock, 2))))
+    retro = Retrospective(fitted(stock), tuple(passed(fitted(one)) for one in peel(stock, 2)))
     drawn = every_plot(retro.full)
     for ax in (drawn[1], drawn[10]):
         [entry] = ax.get_legend().get_texts()
