@@ -81,7 +81,7 @@ class Diffusion:
     inputs: Inputs
     splines: Any  # (S, N)
     logs: Any  # (J + 1, N), centred, and free of units.
-    count: Any  # (J + 1, N), the number of values whose mean that is.
+    count: Any  # (J + 1, N), the number of values in that mean, each counting as 1 / stdevfac².
     variance: Any  # (J + 1, N), the known squared standard errors.
     relative: Any  # (J + 1,), 1 where a noise's slot holds its ratio to σp or σf.
     first_sd: Any  # (2,), of the first state.
@@ -160,7 +160,8 @@ class Diffusion:
             for j, k in enumerate(self.sees)
         ]  # fmt: skip
         variance = self.variance + xp.exp(2 * logs["noise"])[:, None] + _LEAST_SD**2 / 100
-        return self.logs + xp.stack(offsets)[:, None], variance / xp.maximum(self.count, 1)
+        count = xp.where(self.count > 0, self.count, 1.0)
+        return self.logs + xp.stack(offsets)[:, None], variance / count
 
     def chain(self, scaled: Any) -> tuple[markov.Chain, Any]:
         """The hidden chain, and for each time the part of −log density that no path changes."""
@@ -217,8 +218,13 @@ def newton(model: Diffusion, coordinates: Array, path: Array, how: Array) -> tup
     return jnp.stack([value + markov.total(rest) - log_prior, *others]), moved, scaled, pull
 
 
-def lay_out(stock: Stock, priors: Priors, years: int = 0) -> Diffusion:
-    """Check that `priors` suit `stock`, and lay both out on the grid, padded to `years`."""
+def lay_out(
+    stock: Stock, priors: Priors, years: int = 0, interim: float | None = None
+) -> Diffusion:
+    """Check that `priors` suit `stock`, and lay both out on the grid, padded to `years`.
+
+    An `interim` catch is one more observation, of the year after the data.
+    """
     problem, options = prepare(stock, priors, years=years), priors.options
     steps, unit, length = options.steps, stock.catch.max(), len(problem.series.catch)
     time = np.arange(length * steps + 1)
@@ -227,23 +233,28 @@ def lay_out(stock: Stock, priors: Priors, years: int = 0) -> Diffusion:
 
     efforts, catch = timeline.efforts(stock, options), np.append(stock.catch, 0.0) / unit
     for j, (index, centre) in enumerate(zip(stock.indices, index_centres(stock), strict=True)):
-        for year, at, value in timeline.sightings(stock, options, index):
+        for year, at, value, factor in timeline.sightings_with_factors(stock, options, index):
             if index not in efforts or catch[year]:
                 log = np.log(value) - centre
-                logs[j, at] += np.log(catch[year]) - log if index in efforts else log
-                count[j, at] += 1
+                logs[j, at] += (np.log(catch[year]) - log if index in efforts else log) / factor**2
+                count[j, at] += 1 / factor**2
                 variance[j, at] = problem.series.design.variance[j, year]
     fished, same_catch, errors = 1.0 * live, 1.0 * live, catch_sd(stock, options)
     rate = np.full(len(time), np.nan)
-    for start, end, value in timeline.catches(stock, steps):
+    catches, factors = timeline.catches(stock, steps), timeline.interval_factors(stock, steps)
+    if interim is not None:
+        catches.append(timeline.Catch(catches[-1].end, catches[-1].end + steps, interim))
+        errors, factors = np.append(errors, errors[-1]), np.append(factors, 1.0)
+    for (start, end, value), factor in zip(catches, factors, strict=True):
         same_catch[start + 1], fished[start + 1 : end + 1] = 0.0, value > 0
         if value > 0:
-            logs[-1, end], count[-1, end] = np.log(value / unit), 1
+            logs[-1, end], count[-1, end] = np.log(value / unit) / factor**2, 1 / factor**2
             variance[-1, end] = errors[start // steps] ** 2
-            rate[start:end] = logs[-1, end] - np.log((end - start) / steps)
+            rate[start:end] = np.log(value / unit) - np.log((end - start) / steps)
     # The year after the data has the closed seasons of the last year that was fished.
     last, end = steps * np.flatnonzero(stock.catch)[-1] + 1, steps * len(stock.years) + 1
-    fished[end : end + steps] = fished[last : last + steps] * (stock.catch[-1] > 0)
+    next_catch = stock.catch[-1] if interim is None else interim
+    fished[end : end + steps] = fished[last : last + steps] * (next_catch > 0)
     pattern = timeline.spline(timeline.seasons(stock, options), steps)[:, time % steps]
     splines = np.diff(pattern, prepend=0.0) * (live | (time == 0))
     inputs = Inputs(
@@ -272,7 +283,7 @@ def lay_out(stock: Stock, priors: Priors, years: int = 0) -> Diffusion:
         replace(problem, spread=spread, normal=normal),
         inputs,
         splines,
-        rounded(logs / np.maximum(count, 1)),
+        rounded(logs / np.where(count > 0, count, 1.0)),
         count,
         variance,
         np.array([key in given for key in keys]),

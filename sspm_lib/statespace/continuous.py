@@ -14,7 +14,7 @@ from sspm_lib.data import Stock
 from sspm_lib.inference.convergence import Diagnostics
 from sspm_lib.model import timeline
 from sspm_lib.model.observation import index_centres
-from sspm_lib.model.priors import Priors, restore_fixed
+from sspm_lib.model.priors import Priors, is_fixed, restore_fixed
 from sspm_lib.model.transition import Growth, reference_points
 from sspm_lib.statespace.result import Fit
 
@@ -25,6 +25,9 @@ Draws = dict[str, np.ndarray]
 NUDGE = 1e-7  # The share of a deviation over which a function is taken as linear.
 FINAL = ("b_over_bmsy", "f_over_fmsy")
 POINTS = ("msy", "b_msy", "f_msy")
+# Steps to each piece of a season. With quarterly catch, 3 give advice within about 2% of that of
+# SPiCT's 4, and fewer are out by about 5%.
+_FEWEST_STEPS_A_PIECE, _SPICT_STEPS_A_PIECE = 3, 4
 
 
 class Optimised(NamedTuple):
@@ -92,10 +95,13 @@ class ContinuousFit(Fit):
         if self.optimised and self.optimised.starts > 1:
             notes.append(f"The optimiser converged only from start {self.optimised.starts}.")
         if options.stochastic_msy and "msy_deterministic" not in self.draws:
-            notes.append(
-                "The reference points are the deterministic ones: the process noise is so large "
-                "beside F_MSY that the formulas for the stochastic ones give no positive value."
+            reason = (
+                "as in SPiCT, the stochastic ones are not used with a shape fixed at 1 or less"
+                if _has_low_shape(self.priors)
+                else "the process noise is so large beside F_MSY that the formulas for the "
+                "stochastic ones give no positive value"
             )
+            notes.append(f"The reference points are the deterministic ones: {reason}.")
         if vague := [name for name in FINAL if magnitudes(self.draws[f"final_{name}"]) > 1]:
             notes.append(
                 f"The 95% limits of the final {' and '.join(vague)} lie more than one order of "
@@ -110,6 +116,13 @@ class ContinuousFit(Fit):
             notes.append(
                 f"The catch was summed to at most {most} a year, so that its intervals suit each "
                 f"fleet and the {options.steps} steps a year. Monthly catch needs 12, 24 or 48."
+            )
+        pieces = max(options.seasons, min(most, 4))
+        if most > 1 and options.steps < _FEWEST_STEPS_A_PIECE * pieces:
+            finer = most * math.ceil(_SPICT_STEPS_A_PIECE * max(pieces, 4) / most)
+            notes.append(
+                f"A grid of {options.steps} steps a year is too coarse for this seasonal catch, "
+                f"and may bias the advice. Fit again with --steps {finer}."
             )
         return notes
 
@@ -147,7 +160,7 @@ def in_units(
     draws["q"] = np.exp(logs["level"] + index_centres(stock)) / K
     draws["first_f"] = np.exp(path[..., 0, FISHING])
     restore_fixed(priors, stock, draws)
-    draws |= _points(draws, priors.options.stochastic_msy)
+    draws |= _points(draws, priors.options.stochastic_msy and not _has_low_shape(priors))
 
     def by_year(values: np.ndarray) -> np.ndarray:
         return values[..., :-1].reshape(*values.shape[:-1], years + 1, steps).sum(axis=-1)
@@ -168,9 +181,8 @@ def in_units(
     pattern = np.exp(spline) * (fished[last : last + steps] > 0)
     draws["season"] = pattern / (mean := pattern.mean(axis=-1, keepdims=True))
     # F without its season: the mean over a year that began with it.
-    level = (
-        np.exp(f[..., [end - 1, end, -1]] - spline[..., [-1, 0, 0]]) * mean * (last + steps == end)
-    )
+    is_open = [stock.catch[-1] > 0, *[fished[end:].any()] * 2]
+    level = np.exp(f[..., [end - 1, end, -1]] - spline[..., [-1, 0, 0]]) * mean * is_open
     final, draws["next_mortality"], draws["later_mortality"] = np.moveaxis(level, -1, 0)
     draws["depletion"] = draws["biomass"][..., -2] / draws["K"]
     draws["b_over_bmsy"] = draws["biomass"][..., -2] / draws["b_msy"]
@@ -178,6 +190,11 @@ def in_units(
     draws["final_b_over_bmsy"] = biomass[..., end - 1] / draws["b_msy"]
     draws["final_f_over_fmsy"] = final / draws["f_msy"]
     return {name: values.copy() for name, values in draws.items()}
+
+
+def _has_low_shape(priors: Priors) -> bool:
+    """Whether γ is fixed at 1 or less, where the stochastic reference points do not hold."""
+    return is_fixed(priors, "gamma") and priors.gamma <= 1
 
 
 def _points(draws: Draws, stochastic: bool) -> Draws:
