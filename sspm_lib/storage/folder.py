@@ -9,14 +9,16 @@ import json
 import os
 import re
 import shutil
+import sys
 import tempfile
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
 from sspm_lib.errors import InputError
+from sspm_lib.storage.formats import read_record
 
 ADVICE_FILES = ("advice.html", "advice.json", "advice.csv")
 AUDIT_FILES = ("audit.html", "audit.json", "audit.csv")
@@ -52,27 +54,21 @@ class Folder:
         if not isinstance(path, str | os.PathLike) or not os.fspath(path).strip():
             raise InputError(f"The output folder is {path!r}. Give a path, such as results.")
         self.path = Path(os.path.expanduser(path))
-        self._record = self.path / f".sspm-{command}.json"
+        self._command, self._holds_lock = command, False
         with self.refusing():
             if os.path.lexists(self.path) and not self.path.is_dir():
                 raise InputError(f"{self.path} is not a folder. Give a folder, new or old.")
-            new = [place for place in (self.path, *self.path.parents) if not place.exists()]
-            try:
-                self.path.mkdir(parents=True, exist_ok=True)
-                tempfile.TemporaryFile(dir=self.path).close()
-            finally:
-                for place in new:
-                    with suppress(OSError):
-                        place.rmdir()
-            self._earlier(names)
+            _check_writable(self.path)
+        if self.path.is_dir():
+            with self.locked():
+                self._earlier(names)
 
     def write(self, files: Mapping[str, bytes]) -> None:
         """Put these files in place of all that the command wrote before: every one, or none.
 
         Even if the process is killed, the folder never holds files of two runs.
         """
-        with self.refusing():
-            self.path.mkdir(parents=True, exist_ok=True)
+        with self.locked():
             earlier = self._earlier(files)
             new = {name: _checksum(content) for name, content in files.items()}
             with tempfile.TemporaryDirectory(prefix=".sspm-partial-", dir=self.path) as staging:
@@ -90,6 +86,17 @@ class Folder:
                     self._swap([*earlier, *new], backup, [*earlier], OSError)
                     raise
             self._note([*new.items()])
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Make the folder if it is new, and keep other runs waiting until the block ends."""
+        with self.refusing(), ExitStack() as stack:
+            if not self._holds_lock:
+                self.path.mkdir(parents=True, exist_ok=True)
+                stack.enter_context(_lock(self.path))
+                self._holds_lock = True
+                stack.callback(setattr, self, "_holds_lock", False)
+            yield
 
     @contextmanager
     def refusing(self) -> Iterator[None]:
@@ -114,13 +121,10 @@ class Folder:
 
     def _earlier(self, names: Collection[str]) -> dict[str, str]:
         """The checksums of the command's earlier files. Any other file in the way is refused."""
-        try:
-            listed = {(name, code) for name, code in json.loads(self._record.read_bytes())["files"]}
-        except (OSError, ValueError, TypeError, KeyError):
-            listed = set()
+        listed = _listed(self.path, self._command)
         wanted = {*names, *(name for name, _ in listed)}
         # Starting from the folder's own entries keeps a listed "../name" out of reach.
-        present = os.listdir(self.path) if self.path.is_dir() else []
+        present = os.listdir(self.path)
         earlier = {}
         for name in sorted(wanted & {entry.lower() for entry in present}):
             if not os.path.lexists(file := self.path / name):
@@ -135,7 +139,56 @@ class Folder:
         return earlier
 
     def _note(self, files: list[tuple[str, str]]) -> None:
-        replace_file(self._record, json.dumps({"format": 1, "files": files}).encode())
+        record = json.dumps({"format": 1, "files": files})
+        replace_file(_record_path(self.path, self._command), record.encode())
+
+
+def is_as_written(file: Path, command: str) -> bool:
+    """Whether the record in a file's folder shows that `command` wrote just this content."""
+    checksums = {code for _, code in _listed(file.parent, command)}
+    return bool(checksums) and file.is_file() and _checksum(file.read_bytes()) in checksums
+
+
+def _record_path(folder: Path, command: str) -> Path:
+    return folder / f".sspm-{command}.json"
+
+
+def _listed(folder: Path, command: str) -> set[tuple[str, str]]:
+    """The name and checksum of each file in a command's record. A damaged record lists none."""
+    try:
+        return {(name, code) for name, code in read_record(_record_path(folder, command))["files"]}
+    except (ValueError, TypeError, KeyError):
+        return set()
+
+
+def _check_writable(path: Path) -> None:
+    """Raise OSError unless the folder `path` could be made and written.
+
+    The missing names are tried in a private folder. To make the real ones and remove them again
+    would take them from under another run.
+    """
+    places = [path, *path.parents]
+    nearest = next((place for place in places if os.path.lexists(place)), places[-1])
+    with tempfile.TemporaryDirectory(prefix=".sspm-partial-", dir=nearest) as trial:
+        for name in path.relative_to(nearest).parts:
+            Path(trial, name).mkdir(exist_ok=True)
+
+
+@contextmanager
+def _lock(folder: Path) -> Iterator[None]:
+    """Wait for the system's lock on a folder, which ends with the process if that is killed.
+
+    Windows and some network drives have no such lock, and there the block runs without one.
+    """
+    with ExitStack() as stack:
+        if sys.platform != "win32":
+            import fcntl
+
+            descriptor = os.open(folder, os.O_RDONLY)
+            stack.callback(os.close, descriptor)
+            with suppress(OSError):
+                fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
 
 
 def replace_file(path: Path, content: bytes) -> None:

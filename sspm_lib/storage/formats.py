@@ -6,6 +6,7 @@ import json
 import math
 import re
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 
 # Where a spreadsheet would start a formula. Some split cells at a semicolon or a tab.
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])")
+_MAX_RECORD_BYTES = 1_000_000  # A batch's row for a stock with 50 indices has a few per cent of it.
 
 
 def to_csv(rows: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> bytes:
@@ -34,6 +36,17 @@ def to_csv(rows: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> bytes:
 
 def to_json(record: Mapping[str, Any]) -> bytes:
     return (json.dumps(record, indent=2, allow_nan=False) + "\n").encode()
+
+
+def read_record(file: Path) -> dict[str, Any]:
+    """One of our hidden JSON records. It is empty if the file is missing or damaged."""
+    try:
+        with file.open("rb") as opened:
+            content = opened.read(_MAX_RECORD_BYTES + 1)
+        record = json.loads(content) if len(content) <= _MAX_RECORD_BYTES else None
+    except (OSError, ValueError, RecursionError):
+        return {}
+    return record if isinstance(record, dict) else {}
 
 
 def finite(value: float) -> float | None:

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-from contextlib import suppress
 from dataclasses import astuple, replace
 from pathlib import Path
 from typing import Any
@@ -28,11 +27,9 @@ class Journal:
         self.settings = [seed, replace(sampler, time_limit=None), origin.versions(), origin.CODE]
 
     def recall(self, stock: Stock, priors: Priors) -> Row | None:
-        if file := self._file(stock, priors):
-            with suppress(OSError, ValueError):
-                row = json.loads(file.read_bytes())
-                return row if isinstance(row, dict) and "attempts" in row else None
-        return None
+        file = self._file(stock, priors)
+        row = formats.read_record(file) if file else {}
+        return row if "attempts" in row else None
 
     def note(self, stock: Stock, priors: Priors, row: Row) -> None:
         if self.folder and (file := self._file(stock, priors)):

@@ -2,10 +2,13 @@ import codecs
 import csv
 import hashlib
 import io
+import itertools
 import json
 import os
 import subprocess
 import sys
+import threading
+from functools import partial
 
 import pandas as pd
 import pytest
@@ -115,6 +118,121 @@ def test_a_file_that_excel_holds_open_leaves_the_earlier_files_whole(tmp_path, m
     with pytest.raises(InputError, match="close any of its files"):
         write(tmp_path, NEW)
     assert visible(tmp_path) == OLD
+
+
+@pytest.mark.parametrize(
+    "record",
+    ["[" * 100_000, "9" * 5000, '{"files": [["a.csv", "', "[]"],
+    ids=["deep", "digits", "cut", "list"],
+)
+def test_a_damaged_record_vouches_for_no_file(tmp_path, record):
+    write(tmp_path, OLD)
+    (tmp_path / ".sspm-fit.json").write_text(record)
+    with pytest.raises(InputError, match="in the way"):
+        write(tmp_path, NEW)
+    assert visible(tmp_path) == OLD
+
+
+class Run(threading.Thread):
+    """A run that stops before each call that changes the disk, until it is told to go on."""
+
+    def __init__(self, work):
+        super().__init__(daemon=True)
+        self.work, self.error, self.done = work, None, False
+        self.go, self.stopped = threading.Semaphore(0), threading.Semaphore(0)
+        self.start()
+        self.stopped.acquire()
+
+    def run(self):
+        self.pause()
+        try:
+            self.work()
+        except Exception as error:
+            self.error = error
+        self.done = True
+        self.stopped.release()
+
+    def pause(self):
+        self.stopped.release()
+        self.go.acquire()
+
+    def step(self):
+        if not self.done:
+            self.go.release()
+            self.stopped.acquire()
+
+
+@pytest.fixture
+def interleave(monkeypatch):
+    """Give the first run a lead of some steps, and then let the two take turns."""
+    fcntl = pytest.importorskip("fcntl")
+    real_lock = fcntl.flock
+
+    def pausing(real):
+        def call(*arguments, **options):
+            if isinstance(run := threading.current_thread(), Run):
+                run.pause()
+            return real(*arguments, **options)
+
+        return call
+
+    def lock(descriptor, kind):
+        while True:
+            try:
+                return real_lock(descriptor, kind | fcntl.LOCK_NB)
+            except BlockingIOError:
+                threading.current_thread().pause()
+
+    for name in ("mkdir", "rmdir", "open", "replace", "unlink"):
+        monkeypatch.setattr(os, name, pausing(getattr(os, name)))
+    monkeypatch.setattr(fcntl, "flock", lock)
+    monkeypatch.setattr(os, "fsync", lambda _: None)
+
+    def both(first, second, lead):
+        runs = Run(first), Run(second)
+        for _ in range(lead):
+            runs[0].step()
+        overlapped = not runs[0].done
+        while not all(run.done for run in runs):
+            runs[1].step()
+            runs[0].step()
+        assert [run.error for run in runs] == [None, None], lead
+        return overlapped
+
+    return both
+
+
+@pytest.mark.parametrize(
+    ("place", "command", "files", "outcomes"),
+    [
+        ("out", "fit", NEW, [OLD, NEW]),
+        ("out", "audit", {"audit.csv": b"audit"}, [OLD | {"audit.csv": b"audit"}]),
+        ("beside", "fit", NEW, [OLD]),
+    ],
+    ids=["one command", "two commands", "one new parent"],
+)
+def test_two_runs_that_make_one_folder_both_succeed_and_mix_nothing(
+    tmp_path, interleave, place, command, files, outcomes
+):
+    for lead in itertools.count():
+        parent = tmp_path / str(lead) / "new"
+        first = partial(write, parent / "out", OLD)
+        overlapped = interleave(first, partial(write, parent / place, files, command), lead)
+        assert visible(parent / "out") in outcomes, lead
+        assert place == "out" or visible(parent / place) == files
+        write(parent / "out", {"later.csv": b""})  # The record must list what is there.
+        assert not visible(parent / "out").keys() & {*OLD, *NEW}, lead
+        if not overlapped:
+            break
+    assert lead > 10 and not [*tmp_path.rglob(".sspm-partial*")]
+
+
+@pytest.mark.parametrize("name", ["new/" + "a" * 300, "file/new"])
+def test_a_folder_that_cannot_be_made_is_refused_and_nothing_is_left(tmp_path, name):
+    (tmp_path / "file").touch()
+    with pytest.raises(InputError, match="Cannot write"):
+        Folder(tmp_path / name, "fit")
+    assert os.listdir(tmp_path) == ["file"]
 
 
 @pytest.mark.parametrize("name", ["cod", "São João", "鱈", "a,é"])

@@ -124,9 +124,10 @@ def test_a_result_is_reused_only_while_all_that_decides_it_is_the_same(tmp_path)
         *[{"priors": Priors(r=dist.Chi2(3.0))}] * 2,
     ):
         assert refitted([HAKE], **options, out=tmp_path)
-    for file in tmp_path.glob(".sspm-finished/*.json"):
-        file.write_text('{"ok": tr')
-    assert refitted([HAKE], out=tmp_path)
+    for damaged in ('{"ok": tr', "[" * 100_000, '{"attempts": ' + "9" * 5000 + "}"):
+        for file in tmp_path.glob(".sspm-finished/*.json"):
+            file.write_text(damaged)
+        assert refitted([HAKE], out=tmp_path)
 
 
 def test_a_change_to_any_file_of_the_library_ends_all_reuse(tmp_path, monkeypatch):
