@@ -95,8 +95,9 @@ def save_variants(
             "variants.html", first, first.priors, origin, charts=variant_plots, **content
         ),
     }
-    for folder, own in files.items():
-        folder.write(own)
+    with top.locked():  # Or two runs at once could each write some of the folders.
+        for folder, own in files.items():
+            folder.write(own)
     return sorted(
         {file.parent.name for file in top.path.glob("*/posterior.nc")} - {*places.values()}
     )
