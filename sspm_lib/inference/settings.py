@@ -6,6 +6,7 @@ from numbers import Real
 from sspm_lib.errors import InputError, check_choice, check_count
 
 _MOST_HALVINGS = 16
+_MOST_CHAINS = 100_000  # The time limit bounds the other counts, but all chains start at once.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +46,8 @@ class Sampler:
         check_choice(
             "parameterisation", self.parameterisation, ("guided", "non-centred", "centred")
         )
+        if self.chains > _MOST_CHAINS:
+            raise InputError(f"chains is {self.chains}. Give at most {_MOST_CHAINS:,}.")
         if self.halvings > _MOST_HALVINGS:
             raise InputError(f"halvings is {self.halvings}. Give at most {_MOST_HALVINGS}.")
         if not (isinstance(self.acceptance, Real) and 0 < self.acceptance < 1):
