@@ -4,6 +4,7 @@ import os
 from difflib import get_close_matches
 from typing import Any
 
+from sspm_lib.cli.console import tell
 from sspm_lib.cli.flags import FLAGS, parsed
 from sspm_lib.data.examples import BUNDLED_UNITS
 from sspm_lib.errors import InputError
@@ -11,15 +12,22 @@ from sspm_lib.storage.config import read_toml, saved_stock
 from sspm_lib.studies.settings import OF_INDEX, OF_STOCK, OF_YEAR, Settings
 
 BASE = "base"
+MAX_VARIANTS = 1000  # Each is read and checked before any is fitted, and all stay in memory.
 _TABLES = ("variants", "data", "saved_priors")
+_KEPT = 300  # Characters at each end of a long message: more than any cure has.
 
 
 def read_config(path: str) -> tuple[Settings, dict[str, Settings]]:
     """The base case, and what each variant changes. Paths start from the file's own folder."""
-    content, folder = read_toml(path), os.path.dirname(os.path.expanduser(path))
+    content, cautions = read_toml(path)
+    for caution in cautions:
+        tell(f"Caution: {caution}")
+    folder = os.path.dirname(os.path.expanduser(path))
     variants = content.pop("variants", {})
     if not (isinstance(variants, dict) and all(isinstance(v, dict) for v in variants.values())):
         raise InputError(f"{path}: a variant is a table with a name. Write [variants.NAME].")
+    if len(variants) > MAX_VARIANTS:
+        raise InputError(f"{path} has over {MAX_VARIANTS:,} variants. Split it into several files.")
     for name, own in variants.items():
         if not name.strip() or (name == BASE and own):
             problem = f"a variant cannot be named {name!r}. The top of the file is the base case"
@@ -41,7 +49,7 @@ def _settings(table: dict[str, Any], folder: str, place: str) -> Settings:
                     raise InputError(f"{key} is set twice. Give it once.")
                 found[name] = setting
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise InputError(f"{place}: {_abridged(str(error))}") from None
 
     def located(path: str) -> str:
         return path and os.path.join(folder, os.path.expanduser(path))
@@ -50,6 +58,13 @@ def _settings(table: dict[str, Any], folder: str, place: str) -> Settings:
         found["sources"] = [one if one in BUNDLED_UNITS else located(one) for one in sources]
     paths = [name for name in ("out", "priors", "catch_cv") if isinstance(found.get(name), str)]
     return found | {name: located(found[name]) for name in paths}
+
+
+def _abridged(message: str) -> str:
+    """A message without its middle, if it quotes a huge value. The cure is at its end."""
+    if len(message) <= 2 * _KEPT:
+        return message
+    return f"{message[:_KEPT]} ... {message[-_KEPT:]}"
 
 
 def _setting(key: str, value: Any) -> Settings:

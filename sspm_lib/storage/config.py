@@ -8,6 +8,7 @@ import textwrap
 import tomllib
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import asdict, fields
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,34 +16,97 @@ import numpy as np
 from sspm_lib import __version__
 from sspm_lib.data import Stock
 from sspm_lib.data.delimited import to_utf8
+from sspm_lib.data.grid import named
 from sspm_lib.data.sources import MAX_BYTES
 from sspm_lib.errors import InputError
+from sspm_lib.storage.folder import is_as_written
+from sspm_lib.storage.toml_limits import check_limits, check_lines
 
 if TYPE_CHECKING:
     from sspm_lib.statespace import Fit, Priors
 
+# TOML that is cut at the end of a line is still TOML, so a saved file promises its closing line.
+# Both lines are comments, which every release passes over.
+_TITLE = "# The settings and data of a fit made by sspm-lib"
+_CLOSING = "# End of the saved config."
+_PROMISE = "# Keep the closing line, which shows that this file is whole."
 _HEADING = f"""\
-# The settings and data of a fit made by sspm-lib {__version__}. To repeat it, run
+{_TITLE} {__version__}. To repeat it, run
 #     sspm fit --config config.toml
 # The same software and kind of processor give the same draws.
+{_PROMISE}
 """
 _UNWRITTEN = "was made in Python, and cannot be written down. Give it again under [prior]"
 
 
-def read_toml(path: str) -> dict[str, Any]:
+def read_toml(path: str) -> tuple[dict[str, Any], list[str]]:
+    """A config file's content, and a caution if it may have been cut short."""
+    text = _text_of(path)
+    unclosed = not _has_line(text, _CLOSING)
+    if unclosed and _is_cut_short(text):
+        raise InputError(
+            f"{path} was saved by sspm and is cut short, so it may lack settings or data. Restore "
+            f"it from a copy. If you shortened it on purpose, end it with the line: {_CLOSING}"
+        )
+    check_limits(text, path)
     try:
-        with open(os.path.expanduser(path), "rb") as file:
-            content = file.read(MAX_BYTES)
-    except (OSError, ValueError) as error:
-        problem = getattr(error, "strerror", error)
-        raise InputError(f"{path}: {problem}. Give --config a TOML file.") from None
-    try:
-        return tomllib.loads(to_utf8(content, path)[0].decode())
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        content = tomllib.loads(text)
+    except ValueError as error:
         raise InputError(
             f"{path} is not TOML: {error}. Put straight quotation marks round text, round a range "
             'such as "0.2..0.8" and round a key with @ or [ in it, and write a path with /.'
         ) from None
+    file = Path(os.path.expanduser(path))
+    if unclosed and text.startswith(_TITLE) and not is_as_written(file, "fit"):
+        return content, [_may_be_cut_short(content, path)]
+    return content, []
+
+
+def _text_of(path: str) -> str:
+    try:
+        with open(os.path.expanduser(path), "rb") as file:
+            content = file.read(MAX_BYTES + 1)
+    except (OSError, ValueError) as error:
+        problem = getattr(error, "strerror", error)
+        raise InputError(f"{path}: {problem}. Give --config a TOML file.") from None
+    if len(content) > MAX_BYTES:
+        cure = "Keep only the settings in it, and name the data under sources."
+        raise InputError(f"{path} is over {MAX_BYTES // 10**6} MB. {cure}")
+    check_lines(content, path)
+    try:
+        return to_utf8(content, path)[0].decode()
+    except InputError as error:
+        problem = str(error).rpartition(". ")[0]  # The reader's own cure is for a table.
+        raise InputError(f"{problem}. Give --config a TOML file, saved as UTF-8.") from None
+
+
+def _has_line(text: str, line: str) -> bool:
+    return line in text and bool(re.search(f"^[ \t]*{re.escape(line)}", text, re.MULTILINE))
+
+
+def _is_cut_short(text: str) -> bool:
+    """Whether a text that has no closing line is surely only the start of a saved file."""
+    if _has_line(text, _PROMISE) or _TITLE.startswith(text):
+        return True
+    # Earlier releases promised no closing line, but they ended with an array of data.
+    last_line = text.rstrip().rpartition("\n")[2]
+    no_settings = not re.search(r"^[ \t]*[^#\s]", text, re.MULTILINE)
+    return text.startswith(_TITLE) and (no_settings or last_line in ("[data.indices]", "[data.se]"))
+
+
+def _may_be_cut_short(content: Mapping[str, Any], path: str) -> str:
+    """The caution for an earlier release's file. It names what the last tables hold."""
+    holds = "no data"
+    if isinstance(data := content.get("data"), dict):
+        indices, errors = (
+            named(table) if isinstance(table := data.get(key), dict) and table else "none"
+            for key in ("indices", "se")
+        )
+        holds = f"these indices: {indices}; and standard errors for these: {errors}"
+    return (
+        f"{path} was saved by an earlier release, so nothing shows whether it has been cut short. "
+        f"It holds {holds}. If it is whole, end it with the line: {_CLOSING}"
+    )
 
 
 def fit_config(fit: "Fit", retro: int, settings: Mapping[str, Any] | None) -> bytes:
@@ -66,7 +130,7 @@ def fit_config(fit: "Fit", retro: int, settings: Mapping[str, Any] | None) -> by
         top = _nested(settings) | top
     tables = {name.replace("_", "-"): value for name, value in top.items()}
     text = heading + "\n" + to_toml(tables | {"data": _stock_table(fit.stock)})
-    return text.encode(errors="replace")
+    return f"{text}\n{_CLOSING}\n".encode(errors="replace")
 
 
 def _nested(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -114,7 +178,7 @@ def saved_priors(record: Mapping[str, Any], replaced: Collection[str]) -> "Prior
         raise InputError(f"The prior on {name} {_UNWRITTEN}, or with --prior.")
     try:
         return from_record(record)
-    except (TypeError, ValueError, LookupError) as error:
+    except (TypeError, ValueError, LookupError, AttributeError) as error:
         cure = "Restore it, and make changes under [prior]."
         raise InputError(f"[saved-priors] cannot be used ({error}). {cure}") from None
 
