@@ -33,6 +33,11 @@ class Rows:
     def __init__(self, path: str, settings: Settings) -> None:
         self.table = table = PriorTable(path, settings.get("decimal"), _meaning)
         self.is_cmsy, self.notes = cmsy_id.is_id_file(table), list[str]()
+        if table.stops_in_a_row:
+            self.notes.append(
+                f"{path} stops in the middle of its last row, so it may have been cut short. "
+                "The missing cells are taken as blank."
+            )
         if self.is_cmsy:
             preset = settings.get("preset", "cmsy")
             self.notes.append(f"{path} is read as CMSY++'s ID file, under the preset {preset}.")

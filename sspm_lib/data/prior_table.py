@@ -33,6 +33,7 @@ class PriorTable(Table):
     """A table with a row for each stock, and either pairs of bounds or a column that is `known`.
 
     `pairs` gives the two columns of each range, and `plain` the place of every other column.
+    `stops_in_a_row` is whether the text ends before its last row does, as a cut file would.
     """
 
     def __init__(
@@ -53,6 +54,9 @@ class PriorTable(Table):
                 self.pairs = {name: (lows[name], highs[name]) for name in lows}
                 others = {*range(len(cells))} - {*bounds, self.stock}
                 self.plain = {at: cells[at] for at in sorted(others) if cells[at]}
+                unended = file.text.rpartition(b"\n")[2].decode().strip(" ")
+                separator = None if grid.is_spaced else grid.separator
+                self.stops_in_a_row = bool(unended) and len(unended.split(separator)) < len(cells)
                 return
         raise InputError(
             f"{file.label} needs the column stock, and pairs such as r_low and r_high."

@@ -129,3 +129,13 @@ def test_stocks_with_different_options_share_one_tidy_summary(here):
     summary = pd.read_csv("out/summary.csv", index_col="stock")
     assert summary.error.isna().all() and summary.msy.notna().all()
     assert [*summary.rho.notna()] == [True, False] and [*summary][-2:] == ["cautions", "notes"]
+
+
+@pytest.mark.parametrize(
+    ("row", "noted"),
+    [("hake,0.2,0.6", True), ("hake,0.2,0.6\n", False), ("hake,0.2,0.6,", False)],
+)
+def test_a_table_that_stops_in_the_middle_of_a_row_gets_a_note(row, noted, asked, here, capsys):
+    (here / "priors.csv").write_text(f"stock,r_low,r_high,creep\n{row}")
+    asked("fit hake --priors priors.csv")
+    assert ("cut short" in capsys.readouterr().err) == noted
