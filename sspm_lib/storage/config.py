@@ -52,10 +52,13 @@ def read_toml(path: str) -> tuple[dict[str, Any], list[str]]:
     try:
         content = tomllib.loads(text)
     except ValueError as error:
-        raise InputError(
-            f"{path} is not TOML: {error}. Put straight quotation marks round text, round a range "
-            'such as "0.2..0.8" and round a key with @ or [ in it, and write a path with /.'
-        ) from None
+        cure = (
+            'Put straight quotation marks round text, round a range such as "0.2..0.8" and round '
+            "a key with @ or [ in it, and write a path with /."
+        )
+        if "\xa0" in text:  # Text that is pasted from a web page often has one.
+            cure += " Type a plain space in place of each no-break space."
+        raise InputError(f"{path} is not TOML: {error}. {cure}") from None
     file = Path(os.path.expanduser(path))
     if unclosed and text.startswith(_TITLE) and not is_as_written(file, "fit"):
         return content, [_may_be_cut_short(content, path)]

@@ -81,7 +81,7 @@ def test_a_config_written_by_hand_needs_no_closing_line(file, text):
     assert read_toml(str(file)) == (tomllib.loads(text), [])
 
 
-BEYOND = {
+UNUSABLE = {
     "dotted key": ("a." * 1500 + "a = 1", "line 2: a key has over 10 parts"),
     "longer key": ("a." * 20_000 + "a = 1", "over 10 parts"),
     "quoted key": ("'a' . \"b\"." * 750 + "a = 1", "over 10 parts"),
@@ -104,14 +104,15 @@ BEYOND = {
     "integer as text": (f'seed = "{"9" * 5000}"', "Give a whole number"),
     "chains": ("chains = " + "9" * 30, "Give at most 100,000"),
     "saved priors": ("[saved-priors]\nr = {by_index = 3}", "[saved-priors] cannot be used"),
+    "pasted space": ("seed =\xa01", "no-break space"),
     "no text": ("\0a", "Give --config a TOML file"),
 }
 
 
-@pytest.mark.parametrize("case", BEYOND)
-def test_a_config_beyond_a_limit_exits_2_in_little_memory(case, file, capsys, no_sampling):
-    content, cause = BEYOND[case]
-    file.write_text(f'sources = "hake"\n{content}\n')
+@pytest.mark.parametrize("case", UNUSABLE)
+def test_an_unusable_config_exits_2_in_little_memory(case, file, capsys, no_sampling):
+    content, cause = UNUSABLE[case]
+    file.write_text(f'sources = "hake"\n{content}\n', encoding="utf-8")
     tracemalloc.start()
     code, peak = main(["fit", "--config", str(file)]), tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
