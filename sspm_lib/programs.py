@@ -21,7 +21,7 @@ import jax
 import jaxlib
 import numpy as np
 
-from sspm_lib.runtime import fused
+from sspm_lib.runtime import enable_x64, fused
 
 MOST_BYTES = 64 * 2**20
 # Higher levels of optimisation take longer to compile, and run no faster.
@@ -50,7 +50,7 @@ def compiled(function: Callable[..., Any], arguments: tuple[Any, ...], name: str
     if folder:
         with suppress(Exception):  # Whatever is wrong with the entry, a new one replaces it.
             return _load(folder / f"{key}.program", device)
-    with jax.enable_x64(True), jax.default_device(device):
+    with enable_x64(True), jax.default_device(device):
         whole = fused(function) if device.platform == "cpu" else function
         program = jax.jit(whole).lower(*arguments).compile(_OPTIONS)
     if folder:
@@ -102,7 +102,7 @@ def _load(file: Path, device: Any) -> Any:
 def _restored(content: bytes, device: Any) -> Any:
     from jax.experimental.serialize_executable import deserialize_and_load
 
-    with jax.enable_x64(True):
+    with enable_x64(True):
         code, inputs, outputs = pickle.loads(content)
         return deserialize_and_load(code, inputs, outputs, device.client, [device])
 
@@ -113,7 +113,7 @@ def _store(file: Path, program: Any, device: Any, arguments: tuple[Any, ...]) ->
     content = pickle.dumps(serialize(program))
     if jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
         # A program that came from JAX's cache is written without its code, and fails only when run.
-        with jax.enable_x64(True):
+        with enable_x64(True):
             jax.block_until_ready(_restored(content, device)(*arguments))
     with tempfile.NamedTemporaryFile(dir=file.parent, delete=False) as draft:
         draft.write(hashlib.sha256(content).digest() + content)

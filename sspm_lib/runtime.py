@@ -12,8 +12,14 @@ from typing import Any
 os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 
 import jax
+import jax.experimental
+import jax.extend.core
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
+
+# Colab has JAX 0.7, which keeps these two elsewhere.
+enable_x64: Any = vars(jax if hasattr(jax, "enable_x64") else jax.experimental)["enable_x64"]
+_subjaxprs: Any = getattr(jax.extend.core, "subjaxprs", None) or vars(jax.core)["subjaxprs"]
 
 _OURS = ContextVar("ours", default=False)
 
@@ -23,7 +29,7 @@ def float64() -> Iterator[None]:
     """Compute in 64-bit floats here, in this thread, and leave the user's setting as it is."""
     token = _OURS.set(True)
     try:
-        with jax.enable_x64(True):
+        with enable_x64(True):
             yield
     finally:
         _OURS.reset(token)
@@ -109,12 +115,10 @@ def fused(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _fusible(jaxpr: Any) -> bool:
-    from jax.extend.core import subjaxprs
-
     barred = ("scatter", "sort", "top_k", "fft", "cholesky", "triangular", "lu", "qr", "eig", "svd")
     for step in jaxpr.eqns:
         name = step.primitive.name
         large_sum = name.startswith("reduce") and step.invars[0].aval.size >= 4096
         if name.startswith(barred) or "callback" in name or large_sum:
             return False
-    return all(_fusible(inner) for inner in subjaxprs(jaxpr))
+    return all(_fusible(inner) for inner in _subjaxprs(jaxpr))

@@ -6,12 +6,12 @@ import subprocess
 import sys
 import time
 
-import jax
 import numpy as np
 import pytest
 
 from sspm_lib import Sampler, fit, load, programs
 from sspm_lib.production import Schaefer
+from sspm_lib.runtime import enable_x64
 from sspm_lib.statespace import maximum_likelihood, simulate
 
 UNDISTURBED = """
@@ -39,7 +39,7 @@ def test_only_the_curves_change_a_setting_of_jax(tmp_path):
 def test_results_do_not_depend_on_the_users_floats(albacore_fit):
     stock = albacore_fit.stock
     wanted = maximum_likelihood(stock).negative_log_likelihood, simulate(stock).index
-    with jax.enable_x64(False):
+    with enable_x64(False):
         np.testing.assert_array_equal(fit(stock).draws["r"], albacore_fit.draws["r"])
         assert maximum_likelihood(stock).negative_log_likelihood == wanted[0]
         np.testing.assert_array_equal(simulate(stock).index, wanted[1])
@@ -47,7 +47,7 @@ def test_results_do_not_depend_on_the_users_floats(albacore_fit):
 
 def test_a_curve_in_short_floats_warns():
     curve = Schaefer(0.3, 1.0)
-    with jax.enable_x64(False), pytest.warns(RuntimeWarning, match="64-bit floats are off"):
+    with enable_x64(False), pytest.warns(RuntimeWarning, match="64-bit floats are off"):
         curve.reference_points()
 
 

@@ -29,5 +29,10 @@ def _tangent(step: Callable[..., Array], reverse: bool, primals: Any, tangents: 
     values = recurrence(step, first, *inputs, reverse)
     slopes = jax.jvp(lambda value: step(value, *inputs), (values,), (jnp.ones_like(values),))[1]
     pushes = jax.jvp(partial(step, values), inputs, list(tangents[1:]))[1]
-    advance = lambda change, year: (year[0] * change + year[1], change)  # noqa: E731
-    return values, lax.scan(advance, tangents[0], (slopes, pushes), reverse=reverse)[1]
+
+    def changes(start: Array, pushes: Array) -> Array:
+        advance = lambda change, year: (year[0] * change + year[1], change)  # noqa: E731
+        return lax.scan(advance, start, (slopes, pushes), reverse=reverse)[1]
+
+    # This map is linear, and so its own derivative. JAX 0.7 can transpose a scan only in that form.
+    return values, jax.jvp(changes, (first, values), (tangents[0], pushes))[1]
