@@ -21,19 +21,11 @@ import jax
 import jaxlib
 import numpy as np
 
-from sspm_lib.runtime import enable_x64, fused
+from sspm_lib.runtime import cpu, enable_x64, fused
 
 MOST_BYTES = 64 * 2**20
 # Higher levels of optimisation take longer to compile, and run no faster.
 _OPTIONS: Any = {"xla_backend_optimization_level": 1}
-
-
-def cpu() -> Any:
-    """The CPU, unless the user has hidden it from JAX."""
-    try:
-        return jax.local_devices(backend="cpu")[0]
-    except RuntimeError:
-        return jax.local_devices()[0]
 
 
 def compiled(function: Callable[..., Any], arguments: tuple[Any, ...], name: str | None) -> Any:

@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import cache
 from typing import Any
@@ -35,11 +35,29 @@ def float64() -> Iterator[None]:
         _OURS.reset(token)
 
 
+@contextmanager
+def on_cpu() -> Iterator[None]:
+    """Compute in 64-bit floats on the CPU, for work that is too small for an accelerator."""
+    with float64(), jax.default_device(cpu()) if on_accelerator() else nullcontext():
+        yield
+
+
+def turn_on_float64() -> None:
+    """Turn 64-bit floats on for the user, once and for all. Within `float64`, do nothing."""
+    if not _OURS.get():
+        _turn_on_once()
+
+
 def require_float64() -> None:
-    """For code that hands JAX arrays to the user: turn 64-bit floats on, once and for all."""
-    if _OURS.get():
+    """For code that hands JAX arrays to the user: turn 64-bit floats on, or warn that they are off.
+
+    They stay off if the user turned them off, and under `jit`, whose program a change would break.
+    """
+    if _OURS.get() or jax.config.jax_enable_x64:  # type: ignore[attr-defined]
         return
-    _turn_on_once()
+    under_jit = isinstance(jax.lax.add(0, 0), jax.core.Tracer)
+    if not under_jit:
+        _turn_on_once()
     if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
         warnings.warn(
             "JAX's 64-bit floats are off, so this result may be wrong. Turn them on with "
@@ -58,6 +76,14 @@ def device() -> str:
     """The device that JAX computes on, such as "cpu" or "gpu (Tesla T4)"."""
     first = jax.devices()[0]
     return "cpu" if first.platform == "cpu" else f"{first.platform} ({first.device_kind})"
+
+
+def cpu() -> Any:
+    """The CPU, unless the user has hidden it from JAX."""
+    try:
+        return jax.local_devices(backend="cpu")[0]
+    except RuntimeError:
+        return jax.local_devices()[0]
 
 
 def cores() -> int:

@@ -14,6 +14,8 @@ from scipy.spatial import KDTree
 from threadpoolctl import threadpool_limits
 from tinygp import GaussianProcess, kernels, transforms
 
+from sspm_lib.runtime import on_cpu
+
 KERNELS = ("squared-exponential", "matern")
 # Data are padded to a multiple of this size, so that designs share a compiled program.
 _BLOCK = 128
@@ -63,6 +65,7 @@ class Process:
     factor: np.ndarray
 
     @classmethod
+    @on_cpu()
     def fit(
         cls, kernel: str, x: np.ndarray, y: np.ndarray, variance: np.ndarray, weight: float | None
     ) -> "Process":
@@ -101,6 +104,7 @@ class Process:
         return self.y - variance * (precision @ self.y), variance
 
 
+@on_cpu()
 def _between(kernel: str, p: np.ndarray, x: np.ndarray, other: np.ndarray) -> np.ndarray:
     blocks = _padded(x).reshape(-1, _BLOCK, 2)
     rows = [_matrix(kernel, p, block, _padded(other)) for block in blocks]

@@ -12,6 +12,7 @@ from sspm_lib.bias import experiment
 from sspm_lib.bias.family import Family, each, spread
 from sspm_lib.errors import InputError
 from sspm_lib.production import Curve, ReferencePoints
+from sspm_lib.runtime import on_cpu
 
 
 class Surface(NamedTuple):
@@ -96,6 +97,7 @@ class Misfit:
         moved = np.linalg.norm((found - true) / extent, axis=-1)
         return np.where(self.converged, np.maximum(moved - shortest, 0), np.nan)
 
+    @on_cpu()
     def production_band(self, biomass: Any, level: float = 0.95) -> np.ndarray:
         """Lower and upper limits for one fitted production curve, by the delta method."""
         if np.ndim(self.status):

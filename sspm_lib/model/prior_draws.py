@@ -10,7 +10,7 @@ from sspm_lib.model.observation import index_centres
 from sspm_lib.model.parameters import Prior, Shared
 from sspm_lib.model.priors import Priors, resolve
 from sspm_lib.model.transition import reference_points
-from sspm_lib.runtime import float64
+from sspm_lib.runtime import on_cpu
 
 
 def sample_prior(
@@ -47,7 +47,7 @@ def sample_prior(
     return values | reference_points(values["r"], values["K"], values["gamma"])
 
 
-@float64()
+@on_cpu()
 def _draw(name: str, prior: Prior, size: int, random: np.random.Generator) -> np.ndarray:
     if isinstance(prior, float):
         return np.full(size, prior)

@@ -12,8 +12,6 @@ from jax import Array
 from sspm_lib.errors import InputError
 from sspm_lib.runtime import require_float64
 
-require_float64()
-
 # A number, or an array of them: parameters broadcast, so one curve can stand for many.
 Scalar: TypeAlias = Any
 
@@ -72,6 +70,7 @@ def checked_target(
     Otherwise raise an error that states the reachable range. Under `jit` or `vmap` the
     values are not known, so an unreachable target gives NaN instead.
     """
+    require_float64()
     valid = (jnp.asarray(depletion) > lowest) & (jnp.asarray(depletion) < 1)
     for name, value in positive.items():
         sound = jnp.isfinite(value) & (jnp.asarray(value) > 0)

@@ -9,7 +9,7 @@ import numpy as np
 
 from sspm_lib.errors import InputError
 from sspm_lib.model.priors import Priors, is_fixed
-from sspm_lib.runtime import float64
+from sspm_lib.runtime import on_cpu
 
 _DRAWS = 1000
 _LIFESPAN = 5.4  # M times the greatest age (Hamel and Cope, 2022).
@@ -71,7 +71,7 @@ def life_history(
 
 
 @lru_cache
-@float64()
+@on_cpu()
 def _ranges(mortality: float, *others: float | None) -> tuple[Range, Range, Range]:
     """Those of r, γ and F_MSY."""
     from sspm_lib.production.ages import MOST_TAKEN

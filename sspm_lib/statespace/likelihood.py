@@ -21,7 +21,7 @@ from sspm_lib.model.priors import Priors
 from sspm_lib.model.problem import prepare
 from sspm_lib.model.series import Series
 from sspm_lib.model.transition import FLOOR, Growth, reference_points, step
-from sspm_lib.runtime import float64
+from sspm_lib.runtime import on_cpu
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,7 +61,7 @@ class MaximumLikelihood:
         )
 
 
-@float64()
+@on_cpu()
 def maximum_likelihood(
     stock: Stock,
     *,
