@@ -1,6 +1,6 @@
 """Stocks side by side against stocks in turn, on whatever device JAX finds.
 
-    python benchmarks/accelerator.py [FOLDER] [--stocks 1 16 256]
+    python benchmarks/accelerator.py [FOLDER] [--stocks 1 16 64 256]
 
 This is the command for a GPU's owner. It sets the batched path on the default device against
 the usual path on the CPU. Its gradients include those of lanes that stood idle, so their ratio
@@ -45,7 +45,7 @@ def costs(stocks: list[Stock], priors: list[Priors], batched: bool) -> np.ndarra
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", nargs="?", type=Path)
-    parser.add_argument("--stocks", type=int, nargs="+", default=[1, 16, 256])
+    parser.add_argument("--stocks", type=int, nargs="+", default=[1, 16, 64, 256])
     args = parser.parse_args()
     for count in args.stocks:
         stocks, priors = cases(args.folder, count)

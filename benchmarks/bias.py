@@ -83,7 +83,7 @@ def compare_with_scipy() -> None:
 
 def show_growth() -> None:
     for size in (200, 600, 2000):
-        if runtime.on_accelerator():
+        if runtime.batch_pays(size):
             study(size)
         print(f"{size:5} points: {1000 * timed(study, size)[1] / size:.2f} ms a point")
     print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB")

@@ -1,6 +1,8 @@
 """Where and how JAX computes for us, without disturbing what else it does in the process."""
 
+import logging
 import os
+import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -21,7 +23,14 @@ from jax.sharding import Mesh, PartitionSpec
 enable_x64: Any = vars(jax if hasattr(jax, "enable_x64") else jax.experimental)["enable_x64"]
 _subjaxprs: Any = getattr(jax.extend.core, "subjaxprs", None) or vars(jax.core)["subjaxprs"]
 
+# The smallest batch that goes to an accelerator, in chains or design points for each CPU core.
+# A year's step depends on the last, so a GPU launches kernels for each year of each gradient: about
+# ten, at 5 µs each, however few the chains. A core takes 0.4 µs for one chain's year. The two meet
+# near this ratio, which is an estimate: benchmarks/accelerator.py measures it on a given machine.
+BATCH_PER_CORE = 128
+
 _OURS = ContextVar("ours", default=False)
+_LOG = logging.getLogger(__name__)
 
 
 @contextmanager
@@ -73,9 +82,12 @@ def _turn_on_once() -> None:
 
 
 def device() -> str:
-    """The device that JAX computes on, such as "cpu" or "gpu (Tesla T4)"."""
-    first = jax.devices()[0]
-    return "cpu" if first.platform == "cpu" else f"{first.platform} ({first.device_kind})"
+    """The device that large batches run on, such as "cpu" or "gpu (Tesla T4)"."""
+    return _name(jax.devices()[0])
+
+
+def _name(found: Any) -> str:
+    return "cpu" if found.platform == "cpu" else f"{found.platform} ({found.device_kind})"
 
 
 def cpu() -> Any:
@@ -92,8 +104,38 @@ def cores() -> int:
 
 
 def on_accelerator() -> bool:
-    """Whether batches should run side by side, as suits a GPU, and not one after another."""
+    """Whether JAX has found a GPU or a TPU."""
     return jax.default_backend() != "cpu"
+
+
+def smallest_batch() -> int:
+    """The fewest chains, or design points, for which an accelerator may beat this CPU."""
+    return BATCH_PER_CORE * cores()
+
+
+def batch_pays(count: int) -> bool:
+    """Whether so many chains, or design points, should run side by side on an accelerator."""
+    return count >= smallest_batch() and on_accelerator()
+
+
+def select_device() -> None:
+    """Keep a notebook's own JAX code on the CPU, and print where its work runs.
+
+    Large batches still go to an accelerator, and each size of batch prints a line when it does.
+    """
+    host = cpu()
+    if on_accelerator():
+        jax.config.update("jax_default_device", host)
+    print(f"Running on: {_name(host)}")
+    _LOG.handlers, _LOG.propagate = [logging.StreamHandler(sys.stdout)], False
+    _LOG.setLevel(logging.INFO)
+    announce_batch.cache_clear()
+
+
+@cache
+def announce_batch(count: int, unit: str) -> None:
+    """Log, once for each size, that `count` of `unit`, such as "chains", run side by side."""
+    _LOG.info("Running on: %s, for a batch of %d %s", device(), count, unit)
 
 
 def across_devices(batch: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
@@ -110,7 +152,7 @@ def across_devices(batch: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any
     def call(rows: Any, shared: Any) -> Any:
         count = len(jax.tree.leaves(rows)[0])
         padded = np.arange(count + -count % mesh.size) % count
-        with float64():
+        with float64(), jax.default_device(mesh.devices[0]):
             results = program(jax.tree.map(lambda leaf: np.asarray(leaf)[padded], rows), shared)
         return jax.tree.map(lambda leaf: np.asarray(leaf)[:count], results)
 

@@ -1,4 +1,4 @@
-"""Results do not depend on what a process called before. Each test starts with 32-bit floats."""
+"""Results do not depend on what a process called before."""
 
 import json
 import subprocess
@@ -8,7 +8,7 @@ import jax
 import numpy as np
 import pytest
 
-from sspm_lib import bias
+from sspm_lib.bias.process import Process
 from sspm_lib.production import AgeStructured, PellaTomlinson
 from sspm_lib.runtime import enable_x64
 
@@ -27,15 +27,15 @@ def after(earlier, code, expression):
 
 
 PEAK = "AgeStructured().reference_points().f_msy"
-COMPILED_PEAK = "jax.jit(lambda M: AgeStructured(M).reference_points().f_msy)(0.2)"
 SHAPE = "PellaTomlinson.from_reference_points(0.2, 0.3, 1.0).gamma"
+COMPILED = "jax.jit(lambda r: PellaTomlinson(r, 1.0, 1.5).production(0.3))(0.2)"
 
 
 @pytest.mark.parametrize(
     ("earlier", "code", "expression"),
     [
         (LIFE_HISTORY, "from sspm_lib.production import AgeStructured", PEAK),
-        (AUDIT, "from sspm_lib.production import AgeStructured", COMPILED_PEAK),
+        (AUDIT, "from sspm_lib.production import PellaTomlinson", COMPILED),
         (AUDIT, "from sspm_lib.production.pella_tomlinson import PellaTomlinson", SHAPE),
     ],
 )
@@ -47,20 +47,18 @@ def test_curves_have_every_digit_after_the_library_loaded_them_itself(earlier, c
 
 
 def test_floats_do_not_change_in_the_middle_of_a_users_program():
-    code = "from sspm_lib.production.ages import AgeStructured"
-    found, complaints = after(AUDIT, code, COMPILED_PEAK)
-    assert found == pytest.approx(float(AgeStructured().reference_points().f_msy), rel=1e-3)
+    code = "from sspm_lib.production.pella_tomlinson import PellaTomlinson"
+    found, complaints = after(AUDIT, code, COMPILED)
+    assert found == pytest.approx(0.2 / 0.5 * 0.3 * (1 - 0.3**0.5), rel=1e-5)
     assert "64-bit floats are off" in complaints
 
 
-def test_a_metamodel_and_a_band_do_not_depend_on_the_users_floats():
-    fits = bias.misfit_grid("contrast", [0.1, 0.2, 0.3, 0.4], [0.3, 0.4, 0.6])
+def test_a_metamodels_process_does_not_depend_on_the_users_floats():
+    x = np.random.default_rng(0).random((12, 2))
 
-    def results():
-        band = fits[0, 0].production_band(np.array([2000.0]))
-        return band, bias.Metamodel(fits).surface("f_msy").bias
+    def predicted():
+        return Process.fit("matern", x, np.sin(3 * x[:, 0]), np.zeros(12), None).predict(x / 2)
 
-    wanted = results()
+    wanted = predicted()
     with enable_x64(False):
-        for found, expected in zip(results(), wanted, strict=True):
-            np.testing.assert_array_equal(found, expected)
+        np.testing.assert_array_equal(predicted(), wanted)

@@ -49,17 +49,18 @@ def has_shape(kind: Any) -> bool:
     return "depletion" in inspect.signature(kind.from_reference_points).parameters
 
 
-@runtime.float64()
+@runtime.on_cpu()
 def each(function: Callable[..., Any], items: Any, *shared: Any) -> Any:
     """`function(item, *shared)` for each row of the pytree `items`, stacked as NumPy arrays.
 
-    Accelerators take all rows side by side. A CPU takes one at a time, so that one small
-    program serves a design of any size, and no row waits for another's iterations.
+    An accelerator takes the rows side by side, if they are enough to pay. The CPU takes one at a
+    time, so that one small program serves a design of any size, and no row waits for another.
     """
-    if runtime.on_accelerator():
+    leaves, structure = jax.tree.flatten(items)
+    if runtime.batch_pays(len(leaves[0])):
+        runtime.announce_batch(len(leaves[0]), "stocks")
         return _compiled(function, True)(items, shared)
     program, shared = _compiled(function, False), jax.device_put(shared)
-    leaves, structure = jax.tree.flatten(items)
     singles = (jax.tree.unflatten(structure, row) for row in zip(*leaves, strict=True))
     rows = [program(item, *shared) for item in singles]
     return jax.tree.map(lambda *parts: np.stack(parts), *rows)

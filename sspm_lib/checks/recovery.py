@@ -20,7 +20,7 @@ from sspm_lib.model.observation import index_centres, pointwise
 from sspm_lib.model.parameters import Prior, Shared
 from sspm_lib.model.priors import Priors, by_key
 from sspm_lib.model.simulation import Simulation, simulate
-from sspm_lib.runtime import on_accelerator
+from sspm_lib.runtime import batch_pays, smallest_batch
 from sspm_lib.statespace.fitting import fit_many
 from sspm_lib.statespace.result import Fit
 
@@ -129,7 +129,7 @@ def recover(
     variance = {name: logs.var() for name, logs in before.items() if np.ptp(logs) > 1e-9}
 
     # Batches bound the memory. They are of one size, since each size compiles on an accelerator.
-    batches = math.ceil(replicates / (500 if on_accelerator() else 50))
+    batches = math.ceil(replicates / _batch_size(replicates, sampler))
     order = np.resize(np.arange(replicates), (batches, math.ceil(replicates / batches)))
     rows = []
     with tqdm(desc="Fitting", total=order.size, unit="stock", disable=not progress) as bar:
@@ -149,6 +149,14 @@ def recover(
         biomass_covered=np.array(columns.pop("biomass_covered")),
         **{key: pd.DataFrame(table) for key, table in columns.items()},
     )
+
+
+def _batch_size(replicates: int, sampler: Sampler | None) -> int:
+    """The most stocks that are fitted at once. Half of an accelerator's batch must still pay."""
+    chains = sampler.chains if isinstance(sampler, Sampler) else Sampler.chains
+    if not batch_pays(replicates * chains):
+        return 50
+    return max(500, 2 * math.ceil(smallest_batch() / chains))
 
 
 def _crashed(simulation: Simulation, crash: float) -> np.ndarray:

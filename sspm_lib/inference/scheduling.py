@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ from sspm_lib import programs
 from sspm_lib.inference.chains import Chains, Work
 from sspm_lib.inference.kernel import Density, Request, kernel
 from sspm_lib.inference.settings import Sampler
-from sspm_lib.runtime import across_devices, cores, float64, on_accelerator
+from sspm_lib.runtime import across_devices, announce_batch, batch_pays, cores, float64
 
 _PROGRAMS: dict[Any, Any] = {}
 _COMPILING = threading.Lock()
@@ -29,46 +29,72 @@ class Job(NamedTuple):
     work: Work
 
 
+Waiting = dict[Job, list[Request]]
+"""Jobs that have begun, and the requests that each needs answered next."""
+
+
 def run(jobs: Sequence[Job], density: Density, sampler: Sampler) -> None:
-    """Do the jobs. Each call to JAX is brief, so that a time limit or a Ctrl-C acts at once."""
-    batched, stop = sampler.batched, threading.Event()
-    if batched is None:  # One stock is too small a task for an accelerator.
-        batched = on_accelerator() and len(jobs) > 1
-    threads = sampler.threads or cores()
-    outer, inner = ThreadPoolExecutor(1 if batched else threads), ThreadPoolExecutor(threads)
-    # Many jobs take a thread each. A few share out their chains.
-    share: Any = inner.map if threads > 1 and len(jobs) < 2 * threads else map
+    """Do the jobs. Each call to JAX is brief, so that a time limit or a Ctrl-C acts at once.
+
+    Unless `sampler.batched` says otherwise, jobs that share a program run side by side for as long
+    as their unfinished chains are enough to pay. The CPU does all the rest.
+    """
+    threads, stop = sampler.threads or cores(), threading.Event()
+    outer, inner = ThreadPoolExecutor(threads), ThreadPoolExecutor(threads)
     groups: dict[Any, list[Job]] = {}
     for job in jobs:
-        groups.setdefault(_kind(job.chains, density) if batched else job, []).append(job)
+        groups.setdefault(_kind(job.chains, density), []).append(job)
+    begun: Waiting = {}
 
-    def do(group: list[Job]) -> None:
-        serve = _side_by_side(group, density) if batched else _in_turn(group[0], density, share)
-        _drive(group, serve, sampler.time_limit, stop)
+    def batched(group: Collection[Job]) -> bool:
+        return batch_pays(_count(group)) if sampler.batched is None else sampler.batched
+
+    def together(group: list[Job]) -> Waiting:
+        serve = _side_by_side(group, density)
+        waiting = {job: next(job.work) for job in group}
+        while waiting and batched(waiting) and not stop.is_set():
+            _advance(waiting, serve, sampler.time_limit)
+        return waiting
+
+    def alone(job: Job) -> None:
+        # Many jobs take a thread each. A few share out their chains.
+        share: Any = inner.map if threads > 1 and len(left) < 2 * threads else map
+        serve = _in_turn(job, density, share)
+        waiting = {job: begun.pop(job) if job in begun else next(job.work)}
+        while waiting and not stop.is_set():
+            _advance(waiting, serve, sampler.time_limit)
 
     try:
-        [*outer.map(do, groups.values())]
+        batches = [group for group in groups.values() if batched(group)]
+        for group in batches:
+            begun |= outer.submit(together, group).result()
+        finished = {job for group in batches for job in group} - begun.keys()
+        left = [job for job in jobs if job not in finished]
+        [*outer.map(alone, left)]
     finally:
         stop.set()
         for pool in (outer, inner):  # A Ctrl-C must not wait for a thread that is compiling.
             pool.shutdown(wait=False, cancel_futures=True)
 
 
-def _drive(jobs: list[Job], serve: Server, limit: float | None, stop: threading.Event) -> None:
-    waiting = {job: next(job.work) for job in jobs}
-    while waiting and not stop.is_set():
-        answers, idle, seconds = serve([one for requests in waiting.values() for one in requests])
-        each = iter(answers)
-        for job, requests in [*waiting.items()]:
-            own = [next(each) for _ in requests]
-            job.chains.seconds += seconds * len(own) / len(answers)
-            job.chains.gradients += sum(used[1] + idle / len(answers) for _, _, used in own)
-            try:
-                late = limit is not None and job.chains.seconds >= limit and job.chains.has_draws
-                late |= job.chains.hopeless()
-                waiting[job] = job.work.throw(TimeoutError()) if late else job.work.send(own)
-            except StopIteration:
-                del waiting[job]
+def _count(jobs: Collection[Job]) -> int:
+    return sum(len(job.chains.streams) for job in jobs)
+
+
+def _advance(waiting: Waiting, serve: Server, limit: float | None) -> None:
+    """Answer every request once, and put each job's next ones in their place."""
+    answers, idle, seconds = serve([one for requests in waiting.values() for one in requests])
+    each = iter(answers)
+    for job, requests in [*waiting.items()]:
+        own = [next(each) for _ in requests]
+        job.chains.seconds += seconds * len(own) / len(answers)
+        job.chains.gradients += sum(used[1] + idle / len(answers) for _, _, used in own)
+        try:
+            late = limit is not None and job.chains.seconds >= limit and job.chains.has_draws
+            late |= job.chains.hopeless()
+            waiting[job] = job.work.throw(TimeoutError()) if late else job.work.send(own)
+        except StopIteration:
+            del waiting[job]
 
 
 def _kind(chains: Chains, density: Density) -> Any:
@@ -86,7 +112,8 @@ def program_for(key: Any, build: Callable[[], Any]) -> Any:
 
 def _in_turn(job: Job, density: Density, share: Any) -> Server:
     chains = job.chains
-    kind, name = _kind(chains, density), chains.target.name
+    # A job that began in a batch keeps the batch's shorter rounds.
+    kind, name = (*_kind(chains, density), chains.rows), chains.target.name
 
     def serve(requests: list[Request]) -> tuple[list[Any], float, float]:
         program = program_for(
@@ -104,8 +131,9 @@ def _in_turn(job: Job, density: Density, share: Any) -> Server:
 
 
 def _side_by_side(group: list[Job], density: Density) -> Server:
-    chains, lanes = group[0].chains, sum(len(job.chains.streams) for job in group)
+    chains, lanes = group[0].chains, _count(group)
     kind = _kind(chains, density)
+    announce_batch(lanes, "chains")
     for job in group:  # Short rounds, since a lane that has finished is idle for the rest of one.
         job.chains.rows, job.chains.ticks = 128, 512
 

@@ -21,7 +21,7 @@ class Sampler:
         halvings: How often an inaccurate step may be halved. 0 is plain NUTS, without jumps.
         parameterisation: "guided", "non-centred" or "centred".
         retries: How often a fit that fails its verdict is run again, longer and more carefully.
-        batched: Run chains side by side on all devices. By default, only on an accelerator.
+        batched: Run chains side by side on all devices. By default, only hundreds, on a GPU or TPU.
         threads: Chains that run at once when they are not batched. By default, one a core.
         time_limit: Seconds of sampling for each stock, over all its attempts. None sets no limit.
     """

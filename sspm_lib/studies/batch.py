@@ -15,7 +15,7 @@ from sspm_lib import statespace
 from sspm_lib.data import Stock
 from sspm_lib.errors import InputError, check_count
 from sspm_lib.model.problem import prepare
-from sspm_lib.runtime import cores, on_accelerator
+from sspm_lib.runtime import batch_pays, cores, smallest_batch
 from sspm_lib.statespace import Fit, Priors, Sampler
 from sspm_lib.statespace.result import ESTIMATES
 from sspm_lib.storage import formats, origin
@@ -46,8 +46,8 @@ def batch(
     """Fit every stock, and return a row for each: its verdict, its estimates, or its error.
 
     Each result is that of `fit(stock, priors, seed=seed)`, whatever else is in the batch.
-    On an accelerator, or with `Sampler(batched=True)`, groups of stocks are fitted together,
-    and the two agree only within Monte Carlo error.
+    With enough chains for an accelerator, or with `Sampler(batched=True)`, groups of stocks are
+    fitted together, and the two agree only within Monte Carlo error.
 
     Args:
         stocks: Stocks, or the mapping that `read_stocks` returns.
@@ -60,9 +60,13 @@ def batch(
     check_count("seed", seed, 0)
     _check_executor(executor)
     sampler = sampler or Sampler()
-    together = not executor and on_accelerator() if sampler.batched is None else sampler.batched
-    sampler = replace(sampler, threads=1, batched=together)
     named = _by_name(stocks)
+    together, most_chains = bool(sampler.batched), MOST_CHAINS
+    if sampler.batched is None and not executor and batch_pays(len(named) * sampler.chains):
+        # A group that turns out too small, as the last one may, is still left to the CPU.
+        together, most_chains = True, 2 * smallest_batch()
+    else:
+        sampler = replace(sampler, threads=1, batched=together)
     each = priors if isinstance(priors, Mapping) else dict.fromkeys(named, priors)
     for stray in each.keys() - named.keys():
         raise InputError(f"There are priors for {stray!r}, but no such stock. Check the name.")
@@ -89,7 +93,7 @@ def batch(
     settings = (seed, sampler, origin.CODE)
     tasks: dict[tuple[str, ...], tuple]
     if together:
-        groups = _groups(shapes, max(1, MOST_CHAINS // sampler.chains))
+        groups = _groups(shapes, max(1, most_chains // sampler.chains))
         tasks = {group: (_fit_rows, [*map(cases.get, group)], *settings) for group in groups}
     else:
         tasks = {(name,): (_fit_row, *cases[name], *settings) for name in _staggered(shapes)}

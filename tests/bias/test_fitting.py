@@ -197,6 +197,9 @@ def test_the_accelerator_path_agrees_and_calls_its_program_once(monkeypatch):
 
     monkeypatch.setattr(runtime, "on_accelerator", lambda: True)
     monkeypatch.setattr(jax.lax, "map", recording)
+    np.testing.assert_array_equal(found(misfit(design, Schaefer, known="catch")), found(expected))
+    assert batches == []  # Three stocks are too few.
+    monkeypatch.setattr(runtime, "smallest_batch", lambda: 3)
     fits = misfit(design, Schaefer, known="catch")
     assert batches == [3, 3]
     assert fits.converged.all()
@@ -211,7 +214,9 @@ from sspm_lib.production import PellaTomlinson, Schaefer
 assert jax.device_count() == 3
 design = bias.Design(PellaTomlinson, [0.1, 0.3, 0.5, 0.2], [0.25, 0.55, 0.4, 0.3])
 in_turn = bias.misfit(design, Schaefer).bias("msy")
-runtime.on_accelerator = lambda: True
+runtime.on_accelerator, runtime.smallest_batch = lambda: True, lambda: 4
+runtime.cpu = lambda: jax.devices()[2]
+runtime.select_device()  # A default device does not hold a batch back.
 np.testing.assert_allclose(bias.misfit(design, Schaefer).bias("msy"), in_turn, atol=1e-4)
 """
     flags = {"XLA_FLAGS": "--xla_force_host_platform_device_count=3", "JAX_PLATFORMS": "cpu"}

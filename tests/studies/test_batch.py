@@ -17,7 +17,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import sspm_lib
-from sspm_lib import InputError, Priors, Sampler
+from sspm_lib import InputError, Priors, Sampler, runtime
 from sspm_lib.cli.main import main
 from sspm_lib.model.observation import TERMS
 from sspm_lib.storage import journal, origin
@@ -179,13 +179,15 @@ def test_groups_are_fitted_together_and_kept_as_they_end(tmp_path, monkeypatch, 
 
     def fit_many(group, *arguments, **settings):
         groups.append("".join(stock.name for stock in group))
-        assert settings["sampler"].batched
+        assert settings["sampler"].batched is options["sampler"].batched
         if len(groups) == 2:
             raise KeyboardInterrupt
         return real(group, *arguments, **settings)
 
     monkeypatch.setattr(sspm_lib.statespace, "fit_many", fit_many)
-    monkeypatch.setattr(batch, "on_accelerator", lambda: accelerator)
+    monkeypatch.setattr(runtime, "on_accelerator", lambda: accelerator)
+    monkeypatch.setattr(runtime, "cores", lambda: 1)
+    monkeypatch.setattr(runtime, "BATCH_PER_CORE", 4)
     monkeypatch.setattr(batch, "MOST_CHAINS", 8)
     with pytest.raises(KeyboardInterrupt):
         sspm_lib.batch(stocks, priors, **options)
