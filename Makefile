@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constr
 # Imports are slow without bytecode. pip would write it on one core, and for others' tests too.
 COMPILE := $(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests?/' .venv/lib sspm_lib || true
 
-.PHONY: site test notebooks browser-test lint pins clean
+.PHONY: site test notebooks browser-test colab-test lint pins clean
 .NOTPARALLEL:
 
 # Pages are always written afresh, so that no warning or stale file outlives its cause.
@@ -21,6 +21,10 @@ notebooks: .venv/installed-book
 
 browser-test: site .venv/installed-browser
 	$(BIN)/python -m pytest -m browser -n 2
+
+# It builds an environment like Colab's, from COLAB_PYTHON, and runs the notebooks of LECTURES there.
+colab-test: .venv/installed
+	$(BIN)/python -m pytest -m colab tests/site/test_colab.py
 
 lint: .venv/installed
 	$(BIN)/ruff check .

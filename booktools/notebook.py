@@ -21,15 +21,45 @@ EXTRAS = ("altair", "optax")
 
 _INSTALL = """\
 # This cell installs what the lecture needs, if it is missing.
+import importlib.metadata
 import importlib.util
 import os
+import re
 import shutil
 import subprocess
 import sys
+import tempfile
 
 wheel = "{wheel}"
 pins = "{pins}"
 needs = {needs}
+
+
+def versions_to_keep():
+    # Packages that this kernel has imported, and JAX if a GPU's plugin must match it.
+    owners = importlib.metadata.packages_distributions()
+    modules = {{name.partition(".")[0] for name in list(sys.modules)}}
+    if "jax_plugins" in owners or "libtpu" in owners:
+        modules |= {{"jax", "jaxlib"}}
+    names = {{name for module in modules for name in owners.get(module, []) if name}}
+    versions = {{name: importlib.metadata.version(name) for name in sorted(names)}}
+    # pip refuses a version that is not standard, as some of a system's are.
+    standard = re.compile(r"[0-9.]+((a|b|rc|post|dev)[0-9.]+)*([+].+)?")
+    return [f"{{name}}=={{at}}" for name, at in versions.items() if standard.fullmatch(at)]
+
+
+def python_m(*words):
+    done = subprocess.run([sys.executable, "-m", *words], capture_output=True, text=True)
+    if "ResolutionImpossible" in done.stderr:
+        raise RuntimeError(
+            f"{{done.stdout[-2000:]}}\\nThe lecture needs another version of a package that is in "
+            f"use, so nothing was changed. Run `%pip install {{' '.join(wanted)}}` in a new cell, "
+            "upgrade any GPU plugin of JAX to match, and restart the kernel."
+        )
+    if done.returncode:
+        raise RuntimeError(f"python -m {{' '.join(words)}} failed:\\n{{done.stderr}}")
+
+
 missing = [name for name in needs if not importlib.util.find_spec(name)]
 if "sspm_lib" in missing and not ("://" in wheel or os.path.exists(wheel)):
     raise ModuleNotFoundError(
@@ -39,18 +69,20 @@ if "sspm_lib" in missing and not ("://" in wheel or os.path.exists(wheel)):
 if missing:
     print(f"Installing {{', '.join(missing)}}. This may take a few minutes.", flush=True)
     wanted = [wheel if name == "sspm_lib" else name for name in missing]
-    # A new environment gets the versions that made the site. One in use keeps its own.
-    if pins and sys.version_info < (3, 13) and not importlib.util.find_spec("numpy"):
-        wanted += ["--constraint", pins]
-    if "google.colab" in sys.modules and shutil.which("nvidia-smi"):
+    colab_gpu = "google.colab" in sys.modules and shutil.which("nvidia-smi")
+    if colab_gpu and not importlib.util.find_spec("jax_plugins"):
         wanted += ["jax[cuda12]"]
-    steps = [] if importlib.util.find_spec("pip") else [["ensurepip"]]
-    for step in [*steps, ["pip", "install", "--quiet", *wanted]]:
-        done = subprocess.run([sys.executable, "-m", *step], capture_output=True, text=True)
-        if done.returncode:
-            raise RuntimeError(f"python -m {{' '.join(step)}} failed:\\n{{done.stderr}}")
+    if not importlib.util.find_spec("pip"):
+        python_m("ensurepip")
+    with tempfile.TemporaryDirectory() as folder:
+        # A new environment gets the versions that made the site. One in use keeps its own.
+        if not pins or sys.version_info >= (3, 14) or importlib.util.find_spec("numpy"):
+            pins = os.path.join(folder, "keep.txt")
+            with open(pins, "w") as file:
+                file.write("\\n".join(versions_to_keep()))
+        python_m("pip", "install", *wanted, "--constraint", pins)
     importlib.invalidate_caches()
-    print("Done. If an import below fails, restart the kernel.")"""
+    print("Done.")"""
 
 _CHECK = "# This checks the text above. It may fail once you change the lecture's settings.\n"
 

@@ -16,7 +16,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        python: ["3.11", "3.12"]
+        python: ["3.11", "3.12", "3.13"]
     env:
       # The notebooks link to this address, and install the library from it.
       # For a custom domain, set the repository variable SITE_URL.
@@ -40,6 +40,17 @@ jobs:
         with:
           name: sources
           path: _build/html/_sources
+
+  # It installs the newest packages that fit, as a reader would, so it does not hold up publishing.
+  colab:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.13"
+      - run: make colab-test
 
   publish:
     if: github.ref == 'refs/heads/main' && github.event_name != 'pull_request'

@@ -1,18 +1,22 @@
 """A downloaded notebook installs what it needs, and the Colab button leads to a published copy."""
 
+import importlib.util
 import os
 import re
 import shutil
 import subprocess
+import tomllib
 import venv
 import zipfile
 
 import pytest
 import yaml
+from packaging.requirements import Requirement
 
 from booktools.extension import offer
 from booktools.lecture import ROOT
 from booktools.notebook import COLAB, PINS, WHEEL, notebook, open_book
+from sspm_lib import __version__
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="It uses bash, and POSIX's bin folder.")
 
@@ -24,13 +28,13 @@ print("altair", importlib.metadata.version("altair"))
 """
 
 
-def empty_wheel(folder, name, version):
+def empty_wheel(folder, name, version, needs=(), module=None):
     with zipfile.ZipFile(folder / f"{name}-{version}-py3-none-any.whl", "w") as wheel:
         info = f"{name}-{version}.dist-info"
-        wheel.writestr(f"{name}.py", "")
-        wheel.writestr(
-            f"{info}/METADATA", f"Metadata-Version: 2.1\nName: {name}\nVersion: {version}"
-        )
+        wheel.writestr(f"{module or name}.py", "")
+        fields = ["Metadata-Version: 2.1", f"Name: {name}", f"Version: {version}"]
+        fields += [f"Requires-Dist: {one}" for one in needs]
+        wheel.writestr(f"{info}/METADATA", "\n".join(fields))
         wheel.writestr(f"{info}/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true")
         wheel.writestr(f"{info}/RECORD", "")
 
@@ -79,6 +83,49 @@ def test_without_an_address_the_cell_asks_for_the_wheel(run_cell, library_site, 
     shutil.copy(library_site[1] / "_static" / WHEEL, tmp_path)
     done = run_cell("")
     assert done.returncode == 0, done.stderr
+
+
+def test_the_cell_replaces_nothing_that_is_in_use(tmp_path, monkeypatch):
+    """The newest Altair here needs a newer NumPy, and the one before it a newer JAX."""
+    monkeypatch.delenv("SITE_URL", raising=False)
+    cell = notebook(open_book(ROOT), "lectures/schaefer").cells[0].source
+    venv.create(tmp_path / "env", symlinks=True)
+    [packages] = tmp_path.glob("env/lib/*/site-packages")
+    (index := tmp_path / "index").mkdir()
+    for name in ("numpy", "jax"):
+        empty_wheel(index, name, "1")
+        empty_wheel(index, name, "2")
+    empty_wheel(index, "jax_cuda12_pjrt", "1", module="jax_plugins")
+    empty_wheel(tmp_path, "from_the_system", "1ubuntu2")
+    for wheel in [*index.glob("*-1-*"), *tmp_path.glob("*.whl")]:
+        with zipfile.ZipFile(wheel) as archive:
+            archive.extractall(packages)
+            [record] = [name for name in archive.namelist() if name.endswith("RECORD")]
+            (packages / record).write_text(",,\n".join(archive.namelist()) + ",,\n")
+    (packages / "pip").symlink_to(importlib.util.find_spec("pip").submodule_search_locations[0])
+    empty_wheel(index, "altair", "3", needs=["numpy>=2"])
+    empty_wheel(index, "altair", "2", needs=["jax>=2"])
+    empty_wheel(tmp_path, "sspm_lib", __version__)
+
+    def run():
+        versions = "print(*map(importlib.metadata.version, ['numpy', 'jax', 'altair']))"
+        script = f"import numpy, from_the_system\n{cell}\n{versions}"
+        pip = {"PIP_CONFIG_FILE": os.devnull, "PIP_NO_INDEX": "1", "PIP_FIND_LINKS": str(index)}
+        command = [tmp_path / "env/bin/python", "-c", script]
+        return subprocess.run(command, cwd=tmp_path, env=pip, capture_output=True, text=True)
+
+    assert f"nothing was changed. Run `%pip install {WHEEL} altair`" in run().stderr
+    empty_wheel(index, "altair", "1", needs=["numpy", "jax"])
+    done = run()
+    assert done.stdout.endswith("Done.\n1 1 1\n"), done.stderr
+
+
+def test_the_library_accepts_colabs_versions():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    ranges = {need.name: need.specifier for need in map(Requirement, project["dependencies"])}
+    colab = dict(re.findall(r"(?m)^(\w+)==(\S+)", (ROOT / "tests/site/colab.txt").read_text()))
+    assert {"numpy", "jax", "pandas"} <= colab.keys() & ranges.keys()
+    assert [name for name in colab.keys() & ranges.keys() if colab[name] not in ranges[name]] == []
 
 
 def test_the_workflow_pushes_a_notebook_to_where_its_button_points(tmp_path, monkeypatch):
