@@ -11,6 +11,9 @@ from sspm_lib.errors import InputError
 from sspm_lib.studies.settings import Settings
 
 _BIOMASS_Q = (0.9, 1.1)
+# How R and its users write that a value is not given, beyond the gaps that every table may have.
+_NO = {"f", "false", "no", "none"}
+_NOT_GIVEN = _NO | {"na_real_", "na_integer_", "na_character_"}
 
 
 def is_id_file(table: PriorTable) -> bool:
@@ -25,9 +28,9 @@ def _kind_of_index(value: Any) -> str:
 
 def _creep(value: Any) -> float:
     """The yearly rise of log q that undoes a yearly discount of this many per cent."""
-    if not abs(percent := values.number(value)) < 100:
-        raise ValueError("Give a percentage, such as 2.")
-    return -math.log1p(-percent / 100)
+    if not (isinstance(value, float) and abs(value) < 100):
+        raise ValueError("Give a percentage, such as 2, or NA for no creep.")
+    return -math.log1p(-value / 100)
 
 
 _COLUMNS: dict[str, values.Parser] = {
@@ -41,11 +44,27 @@ _COLUMNS: dict[str, values.Parser] = {
 }
 
 
+def _is_given(table: PriorTable, row: int, column: int) -> bool:
+    value = table.value(row, column)
+    return value is not None and str(value).lower() not in _NOT_GIVEN
+
+
+def _range(table: PriorTable, row: int, name: str | None) -> tuple[float, float] | None:
+    """The range in a pair of columns, or None if the table lacks them or neither end is given."""
+    if name is None or not any(_is_given(table, row, column) for column in table.pairs[name]):
+        return None
+    return table.range(row, name)
+
+
 def _cells(table: PriorTable, row: int) -> dict[str, Any]:
     found = {}
     for at, heading in table.plain.items():
         name = re.sub("[ ._-]", "", heading.lower())
-        if name in _COLUMNS and (value := table.value(row, at)) is not None:
+        if name not in _COLUMNS or (value := table.value(row, at)) is None:
+            continue
+        if name == "btype" and str(value).lower() in _NO:  # No index, where NA leaves it open.
+            found[name] = "none"
+        elif _is_given(table, row, at):
             try:
                 found[name] = _COLUMNS[name](value)
             except ValueError as cure:
@@ -57,8 +76,7 @@ def _cells(table: PriorTable, row: int) -> dict[str, Any]:
 def settings(table: PriorTable, preset: str, row: int) -> Settings:
     cells, pairs = _cells(table, row), {name.lower(): name for name in table.pairs}
     r, start, middle, end = (
-        table.range(row, pairs[name]) if name in pairs else None
-        for name in ("r", "stb", "intb", "endb")
+        _range(table, row, pairs.get(name)) for name in ("r", "stb", "intb", "endb")
     )
     found = {
         "start_year": cells.get("startyear"),
