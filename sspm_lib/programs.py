@@ -55,7 +55,7 @@ def compiled(function: Callable[..., Any], arguments: tuple[Any, ...], name: str
 def _setting() -> tuple[Any, ...]:
     """All else that a program depends on: our source, JAX, and the processor."""
     root = Path(__file__).parent
-    folders = (".", "model", "inference", "continuous", "statespace")
+    folders = (".", "production", "model", "inference", "continuous", "statespace")
     files = [file for folder in folders for file in (root / folder).glob("*.py")]
     source = hashlib.sha256(b"".join(file.read_bytes() for file in sorted(files))).hexdigest()
     features = platform.node()

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from sspm_lib.advice.within_year import fish
 from sspm_lib.errors import InputError, check_count
-from sspm_lib.model.transition import FLOOR, Growth, floor
+from sspm_lib.model.productivity import reference_growth
+from sspm_lib.model.transition import FLOOR, floor
 from sspm_lib.statespace import Fit, Trajectory, trajectory
 from sspm_lib.statespace.trajectories import deviations
 
@@ -40,7 +41,8 @@ def project(
 
     Each draw keeps its own parameters and meets fresh process noise. Calls with the same seed
     meet the same noise, so that they differ by the policy alone. A catch that the stock cannot
-    supply is cut to what is there.
+    supply is cut to what is there. Productivity is that of the reference points, and if that is
+    the current one, any random walk in it goes on.
 
     Args:
         catch: The same catch every year. Give this, `rate` or `rule`.
@@ -52,8 +54,10 @@ def project(
     check_count("years", years, 1)
     check_count("seed", seed, 0)
     check_amount("error", error)
-    r, K, gamma, sigma_p = map(fit.flat, ("r", "K", "gamma", "sigma_p"))
-    growth = Growth(r, gamma, fit.flat("p_lim") if "p_lim" in fit.draws else None)
+    options, draws = fit.priors.options, {name: fit.flat(name) for name in fit.draws}
+    K, sigma_p = draws["K"], draws["sigma_p"]
+    growth = reference_growth(fit.stock, options, draws)
+    walks_on = "sigma_r" in draws and options.reference_productivity == "current"
     rho, deviation = np.zeros((2, len(K)))
     if "rho" in fit.draws:  # A run of good or bad years goes on.
         rho, deviation = fit.flat("rho"), deviations(fit)[:, -1]
@@ -64,12 +68,13 @@ def project(
         wanted = np.asarray(rule(biomass[-1] * np.exp(error * misreading)), dtype=float)
         if wanted.shape not in ((), K.shape) or not (np.isfinite(wanted) & (wanted >= 0)).all():
             raise InputError("The rule must return one catch, 0 or more, for each biomass.")
-        if steps := fit.priors.options.steps:
-            draws = {name: fit.flat(name) for name in fit.draws}
+        if steps := options.steps:
             year = fish(draws, biomass[-1], random.standard_normal((len(K), steps)), catch=wanted)
             for series, values in zip((biomass, taken, rates), year, strict=True):
                 series.append(values)
             continue
+        if walks_on:
+            growth = growth.scaled(np.exp(draws["sigma_r"] * random.standard_normal(len(K))))
         grown = biomass[-1] * growth.factor(biomass[-1] / K)
         taken.append(np.clip(grown - FLOOR * K, 0, wanted))
         deviation = rho * deviation + np.sqrt(1 - rho**2) * sigma_p * shock

@@ -8,7 +8,7 @@ import numpy as np
 from sspm_lib.checks.peels import Retrospective
 from sspm_lib.checks.residuals import Checks
 from sspm_lib.continuous import diffusion
-from sspm_lib.model.transition import reference_points
+from sspm_lib.model.productivity import reference_growth
 from sspm_lib.statespace.continuous import FINAL, ContinuousFit, magnitudes
 from sspm_lib.statespace.laplace_fit import Search
 from sspm_lib.statespace.result import Fit
@@ -41,7 +41,8 @@ def checklist(checks: Checks, retro: Retrospective | None = None) -> "pd.DataFra
         found = ", ".join(f"{row.series} {row.p_value:.3f}" for row in own.itertuples())
         items[criterion] = (not own["flagged"].any(), f"p: {found}") if found else (None, "No test")
     items["There is no retrospective pattern"] = _pattern(retro)
-    share = float(np.median(reference_points(1.0, 1.0, fit.draws["gamma"])["b_msy"]))
+    growth = reference_growth(fit.stock, fit.priors.options, fit.draws)
+    share = float(np.median(growth.reference_points(K=1.0)["b_msy"]))
     items["B_MSY / K is between 0.1 and 0.9"] = 0.1 <= share <= 0.9, f"{share:.2f}"
     spans = [magnitudes(fit.draws.get(f"final_{name}", fit.draws[name])) for name in FINAL]
     items["The 95% limits of both ratios span at most one order of magnitude"] = (

@@ -19,6 +19,7 @@ from sspm_lib.model.catch import catch_sd, central_catch
 from sspm_lib.model.distributions import is_signed
 from sspm_lib.model.observation import design_of, expected, index_centres
 from sspm_lib.model.priors import by_key
+from sspm_lib.model.productivity import WALK, past_growth
 from sspm_lib.model.transition import Growth, floor
 from sspm_lib.statespace.continuous import Draws
 from sspm_lib.statespace.result import Fit
@@ -108,16 +109,18 @@ def _free(fit: Fit) -> list[str]:
 def _yearly(fit: Fit, centre: Draws, noises: Draws) -> Iterator[Sighting]:
     stock, options, count = fit.stock, fit.priors.options, len(fit.stock.indices)
     free = [key for key in _free(fit) if not key.startswith(("sigma_", "phi", "rho", "nu"))]
+    free += [WALK] * (WALK in centre)  # It is a part of the state that moves, and starts known.
     # Each copy of the centre but the last is nudged in one way: biomass, catch, or a parameter.
     copies = {name: np.repeat(value, len(free) + 3, axis=0) for name, value in centre.items()}
     catch = copies.get("catch", np.tile(stock.catch, (len(free) + 3, 1)))
     copies["biomass"][0] *= 1 + _NUDGE
     catch[1] *= 1 + _NUDGE
     for place, key in enumerate(free, 2):
-        column = by_key(stock, copies)[key]
-        column[place] += _NUDGE * (1.0 if is_signed(key) else column[place])
+        column = (copies | by_key(stock, copies))[key]
+        column[place] += _NUDGE * (1.0 if is_signed(key) or key == WALK else column[place])
     K = copies["K"][:, None]
-    grown = np.log(K * floor(Growth.of(copies).left(copies["biomass"][:, :-1] / K, catch / K)))
+    curves = past_growth(stock, options, copies)
+    grown = np.log(K * floor(curves.left(copies["biomass"][:, :-1] / K, catch / K)))
     means = expected(stock, options, copies)[0]
     variances = expected(stock, options, centre | noises)[1]
     growth, sight = ((values[:-1] - values[-1]) / _NUDGE for values in (grown, means))
@@ -133,13 +136,18 @@ def _yearly(fit: Fit, centre: Draws, noises: Draws) -> Iterator[Sighting]:
     # The state: next year's log B, this year's, the errors of its catch and of its growth, each
     # index's wander, and the parameters. All but the error of growth are less their fitted values.
     size = 4 + count + len(free)
-    eye, state = np.eye(size), Filter((np.arange(size) == 0) | (np.arange(size) >= 4 + count))
+    unknown = np.array([True] + [False] * (3 + count) + [key != WALK for key in free])
+    eye, state = np.eye(size), Filter(unknown)
     for t, year in enumerate(stock.biomass_years):
         fished, memory = t < len(stock.years), rho * (t > 0)
         slopes = np.vstack([eye[0], eye[0], 0 * eye[0], memory * eye[3], eye[4 : 4 + count]])
         noise = {2: sd[t] if fished else 0.0, 3: noises["sigma_p"] * np.sqrt(1 - memory**2)}
         noise |= {4 + j: own for j, own in enumerate(sigma_q) if design.age[j, t]}
-        state.move(slopes, -np.array([0, 0, errors[t] if fished else 0, 0, *wander[:, t]]), noise)
+        shift = -np.array([0, 0, errors[t] if fished else 0, 0, *wander[:, t], *np.zeros(len(free))])
+        if WALK in centre and t and fished:
+            shift[-1] = centre[WALK][0, t - 1] - centre[WALK][0, t]
+            noise[size - 1] = noises["sigma_r"]
+        state.move(slopes, shift, noise)
         if fished:
             row = np.concatenate([[0, *growth[:2, t], 1], np.zeros(count), growth[2:, t]])
             state.move(row[None], -luck[t, None], {})

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import nan
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from sspm_lib.model.observation import expected, standard_errors
 from sspm_lib.model.options import Options
 from sspm_lib.model.priors import BELIEFS, Priors, names
 from sspm_lib.model.timeline import efforts
+from sspm_lib.model.productivity import drivers
 from sspm_lib.statespace.fitting import fit_many
 from sspm_lib.statespace.result import Fit
 from sspm_lib.statespace.trajectories import trajectory
@@ -64,7 +65,9 @@ def _cut(stock: Stock, last_catch: int, last_index: int, a_year_more: Collection
             indices[name] = np.where(known, values[: len(years)], nan)
             se[name] = np.where(known, stock.se[name][: len(years)], 0.0)
     catch = stock.catch[: len(years) - 1]
-    return replace(stock, years=years[:-1], catch=catch, indices=indices, se=se)
+    covariates = {name: values[: len(catch)] for name, values in stock.covariates.items()}
+    series = {"catch": catch, "indices": indices, "se": se, "covariates": covariates}
+    return replace(stock, years=years[:-1], **series)
 
 
 def _hindcast_stocks(stock: Stock, options: Options, count: int) -> dict[int, Stock]:
@@ -252,4 +255,21 @@ def _priors(fit: Fit, peeled: Stock) -> Priors:
         changes["effort"] = [index for index in priors.effort if index in indices]
     if priors.timing == "file" and not any(record.kind == "index" for record in peeled.records):
         changes["timing"] = None
-    return priors.replace(**changes)
+    return priors.replace(**changes | _productivity_until(priors, peeled))
+
+
+def _productivity_until(priors: Priors, peeled: Stock) -> dict[str, Any]:
+    """The settings of changing productivity, without the regimes that a peel has not reached."""
+    last = int(peeled.years[-1])
+    regimes = [year for year in priors.regimes if year <= last]
+    kept = [*drivers(peeled, replace(priors.options, regimes=tuple(regimes)))]
+    effect, reference = priors.effect, priors.reference_productivity
+    if isinstance(effect, Mapping):
+        effect = {name: effect[name] for name in effect if name in kept}
+    if not (regimes or peeled.covariates or priors.sigma_r is not None):
+        reference = None
+    return {
+        "regimes": regimes,
+        "effect": effect if kept else None,
+        "reference_productivity": min(reference, last) if isinstance(reference, int) else reference,
+    }

@@ -52,6 +52,8 @@ class Stock:
         records: The values of each series that came with times within the year. Those of the
             kinds "catch factor" and "index factor" multiply the standard deviation of the
             catch, or of the named index, at their times.
+        covariates: What may drive productivity, such as a temperature, by name. Each has shape
+            (T,), with NaN in a gap. A fit estimates the effect of each.
     """
 
     name: str
@@ -64,6 +66,7 @@ class Stock:
     cautions: tuple[str, ...] = ()
     roles: tuple[tuple[str, ...], ...] = ()
     records: tuple[Record, ...] = ()
+    covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         put, years = partial(object.__setattr__, self), self._numbers(self.years, "years")
@@ -84,6 +87,7 @@ class Stock:
             raise self._error(f"standard errors {strays[0]!r} match no index. Use its name.")
         put("indices", MappingProxyType({name: self._checked_index(name) for name in self.indices}))
         put("se", MappingProxyType({name: self._checked_se(name) for name in self.indices}))
+        put("covariates", MappingProxyType(self._checked_covariates()))
         put("notes", tuple(dict.fromkeys([*self.cautions, *self.notes])))
         put("cautions", tuple(self.cautions))
         put("roles", tuple(map(tuple, self.roles)))
@@ -128,10 +132,13 @@ class Stock:
         names = [name for name, values in self.indices.items() if np.isfinite(values[kept]).any()]
         indices, se = ({name: it[name][kept] for name in names} for it in (self.indices, self.se))
         years, catch = self.years[kept[:-1]], self.catch[kept[:-1]]
-        return replace(self, years=years, catch=catch, indices=indices, se=se)
+        covariates = {name: values[kept[:-1]] for name, values in self.covariates.items()}
+        return replace(
+            self, years=years, catch=catch, indices=indices, se=se, covariates=covariates
+        )
 
     def to_frame(self) -> "pd.DataFrame":
-        """A table by year: catch, each index, and `NAME_se` where errors are known."""
+        """A table by year: catch, each index, `NAME_se` where errors are known, and covariates."""
         import pandas as pd
 
         columns = [("catch", np.append(self.catch, np.nan))]
@@ -139,6 +146,7 @@ class Stock:
             columns.append((name, values))
             if self.se[name].any():
                 columns.append((f"{name}_se", np.where(np.isnan(values), np.nan, self.se[name])))
+        columns += [(name, np.append(values, np.nan)) for name, values in self.covariates.items()]
         names, series = zip(*columns, strict=True)
         years = pd.Index(self.biomass_years, name="year")
         return pd.DataFrame(np.column_stack(series), years, [*names]).dropna(how="all")
@@ -184,6 +192,18 @@ class Stock:
         if np.isnan(values).all():
             raise self._error(f"index {name!r} has no values. Fill it in or leave it out.")
         return _frozen(values)
+
+    def _checked_covariates(self) -> dict[str, np.ndarray]:
+        named = isinstance(self.covariates, Mapping)
+        if not (named and all(isinstance(name, str) for name in self.covariates)):
+            raise self._error("covariates must have names, as in {'temperature': values}.")
+        found = {}
+        for name, given in self.covariates.items():
+            what = f"covariate {name!r}"
+            values = self._aligned(given, what)[:-1]
+            self._refuse(np.isinf(values), values, what, "Give a number, or NaN for a gap.")
+            found[name] = _frozen(values)
+        return found
 
     def _checked_se(self, name: str) -> np.ndarray:
         what = f"the standard error of {name!r}"

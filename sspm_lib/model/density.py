@@ -9,9 +9,12 @@ from jax import Array, lax
 
 from sspm_lib.model import guide
 from sspm_lib.model.beliefs import log_factor, log_state
-from sspm_lib.model.observation import log_density, moments, parameters
+from sspm_lib.model.distributions import is_signed
+from sspm_lib.model.observation import log_density, moments
+from sspm_lib.model.parameters import members
 from sspm_lib.model.problem import OtherPrior, Problem
-from sspm_lib.model.recurrence import recurrence
+from sspm_lib.model.productivity import conditions
+from sspm_lib.model.recurrence import along_years, recurrence
 from sspm_lib.model.transition import Growth, floor, reference_points, step
 
 
@@ -31,6 +34,12 @@ def evaluate(problem: Problem, position: Array) -> tuple[Array, Array]:
     if "sigma_q" in values:
         height -= jnp.sum(steps**2) / 2
         steps = values["wander"] = values["sigma_q"][:, None] * jnp.cumsum(steps, axis=1)
+    walk = None
+    if "sigma_r" in values:
+        height -= jnp.sum(problem.productivity_walk(position) ** 2) / 2
+        walk = values["sigma_r"] * jnp.cumsum(problem.productivity_walk(position))
+    yearly = conditions(members("effect", values), series.drivers, series.covariates, walk)
+    growth = growth._replace(year=yearly)
 
     path, log_path = _path(problem, values, growth, catch, z)
     height += log_path
@@ -44,7 +53,7 @@ def evaluate(problem: Problem, position: Array) -> tuple[Array, Array]:
     if problem.profiled:
         # Integrating a flat level out gives the profile likelihood over √(total precision).
         height += jnp.sum(jnp.log(precision.sum(axis=1))) / 2
-    return height, jnp.concatenate([scaled, path, errors, steps.ravel()])
+    return height, jnp.concatenate([scaled, path, errors, steps.ravel(), *([] if walk is None else [walk])])
 
 
 def unpack(problem: Problem, own: Array) -> tuple[Array, Array, dict[str, Any], Growth]:
@@ -52,8 +61,9 @@ def unpack(problem: Problem, own: Array) -> tuple[Array, Array, dict[str, Any], 
     scaled, height = parameters_at(problem, own)
     logs, values = problem.named(scaled), problem.named(jnp.exp(scaled))
     logs["level"] += problem.is_q * logs["K"]
-    values |= {name: logs[name] for name in logs if parameters()[name].signed}
-    growth = Growth(values["r"], None if problem.schaefer else values["gamma"], values.get("p_lim"))
+    values |= {name: logs[name] for name in logs if is_signed(name)}
+    gamma, own = None if problem.schaefer else values["gamma"], members("curve_parameter", values)
+    growth = Growth(values["r"], gamma, values.get("p_lim"), problem.family, own)
     return scaled, height, values, growth
 
 
@@ -99,7 +109,7 @@ def _path(
         return path, log_process(jnp.exp(path), path) - _sum_log(jnp.where(noisy > 0, sd, 1.0))
     if problem.parameterisation == "non-centred":
         shocks = sd * (z if rho is None else _correlated(z, rho))
-        path = jnp.log(recurrence(step, values["phi"], (jnp.exp(shocks), catch), growth)) + shocks
+        path = jnp.log(along_years(step, values["phi"], (jnp.exp(shocks), catch), growth)) + shocks
         return path, -jnp.sum(z**2) / 2
 
     centre = guide.capped(series.trend - jnp.sum(values["level"][:, None] * series.loadings, 0))
@@ -114,7 +124,10 @@ def _path(
     # With almost no process noise the path has no room to stray from the exact dynamics.
     room = sigma_p / (sigma_p + 0.01)
     # Past r = 2 the dynamics are chaotic, and a map that followed them would be too.
-    tame = growth._replace(r=growth.r * (1 + room * (growth.r / 1.6) ** 8) ** -0.125)
+    if growth.productivity is None:
+        tame = growth._replace(r=growth.r * (1 + room * (growth.r / 1.6) ** 8) ** -0.125)
+    else:
+        tame = growth.scaled((1 + room * (growth.r * growth.productivity / 1.6) ** 8) ** -0.125)
     cushion, fished = room * series.informed, catch / (catch + 0.1 * after)
     years = (before, sd, catch, 0.65 * cushion * fished * after, 0.8 * cushion)
     depletion, shrink = guide.follow(tame, values["phi"], years, ahead, z)

@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from sspm_lib.model.recurrence import recurrence
+from sspm_lib.model.recurrence import along_years, recurrence
 from sspm_lib.model.transition import Growth, floor, smooth_max
 
 
@@ -91,4 +91,4 @@ def follow(
     reference, sd, *limits = years
     shrink = 1 / (1 + sd**2 * ahead.J)
     pull = (reference, shrink, jnp.exp(sd**2 * shrink * ahead.h + sd * jnp.sqrt(shrink) * z))
-    return _drawn(recurrence(_step, start, (*pull, *limits), growth), *pull), shrink
+    return _drawn(along_years(_step, start, (*pull, *limits), growth), *pull), shrink

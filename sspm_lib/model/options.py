@@ -11,6 +11,7 @@ import numpy as np
 
 from sspm_lib.data import Stock
 from sspm_lib.errors import InputError, check_choice, check_count
+from sspm_lib.model.curves import checked_curve
 
 LIMITED = ("depletion", "harvest_rate", "removal", "sigma_p", "sigma_o")
 MOST_STEPS = 400
@@ -35,6 +36,9 @@ class Options:
     laplace: bool = False
     seasons: int = 0
     stochastic_msy: bool = False
+    curve: Any = None
+    regimes: tuple[int, ...] = ()
+    reference_productivity: str | int = "current"
 
     def __post_init__(self) -> None:
         for name, checked in _CHECKS.items():
@@ -65,6 +69,10 @@ class Options:
         """Refuse a year or an index that the stock does not have."""
         for year in self.catch_cv if isinstance(self.catch_cv, Mapping) else ():
             check_year("catch_cv", year, stock.years)
+        for year in self.regimes:
+            check_year("A new regime", year, stock.years[1:])
+        if not isinstance(self.reference_productivity, str):
+            check_year("reference_productivity", self.reference_productivity, stock.years)
         timings = self.timing if isinstance(self.timing, Mapping) else {}
         named = {"timing": [*timings], "effort": list(self.effort or ())}
         for name in ("q", "sigma_o"):
@@ -180,7 +188,28 @@ def _limits(name: str, value: Any) -> Mapping[str, tuple[float, float]]:
     return MappingProxyType({n: (float(value[n][0]), float(value[n][1])) for n in sorted(value)})
 
 
+def _regimes(name: str, value: Any) -> tuple[int, ...]:
+    years = [value] if isinstance(value, Integral) else value
+    listed = isinstance(years, list | tuple | np.ndarray)
+    if not (listed and all(map(_is_year, years)) and len({*years}) == len(years)):
+        raise InputError(f"{name} is {value!r}. Give the first year of each new regime, once.")
+    return tuple(sorted(map(int, years)))
+
+
+def _reference_productivity(name: str, value: Any) -> str | int:
+    if not (_is_year(value) or value in ("current", "mean")):
+        raise InputError(f"{name} is {value!r}. Give current, mean or a year.")
+    return value if isinstance(value, str) else int(value)
+
+
+def _is_year(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
 _CHECKS = {
+    "curve": checked_curve,
+    "regimes": _regimes,
+    "reference_productivity": _reference_productivity,
     "catch_cv": _catch_cv,
     **dict.fromkeys(("underreporting", "smooth_catch", "falling_f_msy"), _switch),
     "extra_se": lambda name, value: _number(name, value, 2),

@@ -1,12 +1,16 @@
 """What a parameter is, and the one kind of prior that needs no NumPyro."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 Prior: TypeAlias = Any
 """A NumPyro distribution of one number, or a number that fixes the parameter."""
+
+Numbers: TypeAlias = Any
+"""A number, or a NumPy or JAX array of them."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,7 @@ class Parameter(NamedTuple):
         may_vanish: Whether it may be fixed at zero, though it is not signed.
         off: The value at which it does nothing, for an index that is given no prior.
         largest: What its size must stay below.
+        has_members: Whether it stands for several named unknowns, such as `effect[temperature]`.
     """
 
     name: str
@@ -54,6 +59,13 @@ class Parameter(NamedTuple):
     may_vanish: bool = False
     off: float | None = None
     largest: float = math.inf
+    has_members: bool = False
+
+
+def members(name: str, values: Mapping[str, Numbers]) -> dict[str, Numbers]:
+    """Those of the `values` whose key is `name[MEMBER]`, by member."""
+    start = f"{name}["
+    return {key[len(start) : -1]: value for key, value in values.items() if key.startswith(start)}
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ from sspm_lib.errors import InputError, check_count
 from sspm_lib.model.distributions import as_gaussian, bounds, is_flat, is_whole
 from sspm_lib.model.observation import index_centres
 from sspm_lib.model.parameters import Prior, Shared
-from sspm_lib.model.priors import Priors, resolve
+from sspm_lib.model.priors import Priors, of_index, resolve
+from sspm_lib.model.productivity import WALK, derived
 from sspm_lib.model.transition import reference_points
 from sspm_lib.runtime import on_cpu
 
@@ -26,15 +27,16 @@ def sample_prior(
     check_count("seed", seed, 0)
     random = np.random.default_rng(seed)
     centres = dict(zip(stock.indices, index_centres(stock), strict=True))
-    given = resolve(priors or Priors(), stock)
+    priors = priors or Priors()
+    given = resolve(priors, stock)
     drawn = {k: _draw(k, p, draws, random) for k, p in given.items() if not isinstance(p, Shared)}
-    values = {key: column for key, column in drawn.items() if "[" not in key}
+    values = {key: column for key, column in drawn.items() if not of_index(key)}
     if "msy" in values:
         values["K"] = values["msy"] / reference_points(values["r"], 1.0, values["gamma"])["msy"]
     if "catch_ratio" in values:
         values["sigma_c"] = values.pop("catch_ratio") * values["sigma_f"]
     per_index: dict[str, list[np.ndarray]] = {"sigma_o": [], "q": []}
-    for key in (key for key in given if "[" in key):
+    for key in (key for key in given if of_index(key)):
         name, _, index = key[:-1].partition("[")
         index = given[key].leader if isinstance(given[key], Shared) else index
         column = drawn[f"{name}[{index}]"]
@@ -44,7 +46,11 @@ def sample_prior(
             name, column = "sigma_o", column * values["sigma_p"]
         per_index.setdefault(name, []).append(column)
     values |= {name: np.reshape(rows, (-1, draws)).T.copy() for name, rows in per_index.items()}
-    return values | reference_points(values["r"], values["K"], values["gamma"])
+    if "sigma_r" in values:
+        steps = random.standard_normal((draws, len(stock.years)))
+        steps[:, 0] = 0.0
+        values[WALK] = values["sigma_r"][:, None] * steps.cumsum(axis=1)
+    return values | derived(stock, priors.options, values)
 
 
 @on_cpu()

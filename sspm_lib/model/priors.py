@@ -13,6 +13,7 @@ from sspm_lib.model.distributions import checked, checked_belief, describe, for_
 from sspm_lib.model.observation import parameters
 from sspm_lib.model.options import OPTIONS, Options, by_year, check_indices
 from sspm_lib.model.parameters import Gaussian, Prior, Shared, around
+from sspm_lib.model.productivity import DEFAULT_EFFECT, drivers, family_of
 from sspm_lib.model.transition import CONTINUOUS
 
 RESILIENCE = {
@@ -87,6 +88,17 @@ class Priors:
         falling_f_msy: Whether F / F_MSY uses an F_MSY that falls below `p_lim`, as in CMSY++.
         limits: Soft limits (low, high) on depletion, harvest_rate, sigma_p, sigma_o, or the
             `removal`: the catch's share of the biomass after growth.
+        curve: Another production curve: "beverton-holt", "ricker", "schnute", "shepherd", or a
+            class or a function that takes `r` and `K` and gives a `sspm_lib.production.Curve`.
+        curve_parameter: The priors of that curve's other arguments, by name, such as
+            `{"M": 0.2}`. As for `effect`, a pair is the central 95% of a normal.
+        regimes: The first year of each new regime of productivity.
+        effect: The change in log production for one standard deviation of each of the stock's
+            covariates, and from the first regime to each later one, which is named "from YEAR".
+            One prior for all, or a mapping by name. Default: Normal(0, 0.5).
+        sigma_r: The standard deviation of yearly random steps in log production.
+        reference_productivity: Which productivity the reference points and projections use:
+            "current", with each covariate at its mean; the "mean" over all years; or a year's.
         steps: Fit the model in continuous time, with this many steps a year. The next six need it.
         laplace: Whether to maximise Laplace's approximation, as SPiCT does, and not to sample.
         sigma_f, sigma_c: The noise of log F over one year, and the error of the log catch beyond
@@ -120,7 +132,7 @@ class Priors:
             if name in BELIEFS:
                 years = by_year(f"The prior on {name}", prior).items()
                 given[name] = {year: checked_belief(name, year, one) for year, one in years}
-            elif name in names(per_index=True) and isinstance(prior, Mapping):
+            elif isinstance(prior, Mapping) and (name in names(True) or _has_members(name)):
                 given[name] = {key: checked(name, one) for key, one in prior.items()}
             else:
                 given[name] = checked(name, prior)
@@ -229,11 +241,62 @@ def resolve(priors: Priors, stock: Stock) -> dict[str, Prior]:
             found["msy"] = priors._stated("msy")
         elif name == "K" and is_default(priors, "K"):
             found[name] = around(own.typical * stock.catch.max(), own.default.scale)
+        elif name == "effect":
+            found |= _effects(priors, stock)
+        elif name == "curve_parameter":
+            found |= _curve_parameters(priors, stock)
         elif not own.per_index:
             found[name] = priors._stated(name)
         elif name not in _STAND_INS.values():
             found |= _by_index(priors, stock, name)
     return {key: prior for key, prior in found.items() if prior is not None}
+
+
+def _effects(priors: Priors, stock: Stock) -> dict[str, Prior]:
+    """The prior of each covariate's effect, and of each regime's."""
+    given, known = priors._stated("effect"), [*drivers(stock, priors.options)]
+    if given is not None and not known:
+        raise InputError("There is a prior on effect, but no covariate or regime. Add one.")
+    if not isinstance(given, Mapping):
+        given = {} if given is None else dict.fromkeys(known, given)
+    for name in given:
+        check_choice("covariate or regime", name, known)
+    return {f"effect[{name}]": given.get(name, DEFAULT_EFFECT) for name in known}
+
+
+def _curve_parameters(priors: Priors, stock: Stock) -> dict[str, Prior]:
+    """The prior of each argument of the curve function that the model does not supply."""
+    given, family = priors._stated("curve_parameter"), family_of(priors.options)
+    if given is not None and not (family and isinstance(given, Mapping)):
+        raise InputError("curve_parameter goes with a curve, and by name, as in {'M': 0.2}.")
+    if family is None:
+        return {}
+    given = {**(family.built_in.defaults if family.built_in else {}), **(given or {})}
+    supplied = ("r", "gamma", *(() if family.built_in else stock.covariates))
+    own = [name for name in family.arguments if name not in supplied]
+    for name in (name for name in given if name not in own):
+        raise InputError(f"The curve has no parameter {name!r} of its own. It has {own or 'none'}.")
+    for name in (name for name in own if name in family.required and name not in given):
+        cure = f"Give curve_parameter={{{name!r}: ...}}, or a covariate of that name."
+        if family.built_in:
+            cure = "Give --natural-mortality, or in Python curve_parameter={'M': 0.2}."
+        raise InputError(f"The curve needs a value or a prior for {name}. {cure}")
+    return {f"curve_parameter[{name}]": given[name] for name in own if name in given}
+
+
+def _has_members(key: str) -> bool:
+    own = parameters().get(key.partition("[")[0])
+    return bool(own and own.has_members)
+
+
+def is_member(key: str) -> bool:
+    """Whether a key is like `effect[temperature]`, whose brackets name no index."""
+    return "[" in key and _has_members(key)
+
+
+def of_index(key: str) -> bool:
+    """Whether a key is like `q[survey]`, and so belongs to an index."""
+    return "[" in key and not _has_members(key)
 
 
 def _by_index(priors: Priors, stock: Stock, name: str) -> dict[str, Prior]:
@@ -266,6 +329,7 @@ def _by_index(priors: Priors, stock: Stock, name: str) -> dict[str, Prior]:
 def by_key(stock: Stock, draws: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """The draws of each parameter under keys such as `r` and `q[survey]`, as views."""
     keyed = {name: draws[name] for name in names(per_index=False) if name in draws}
+    keyed |= {key: values for key, values in draws.items() if is_member(key)}
     for name in [name for name in names(per_index=True) if name in draws]:
         keyed |= {f"{name}[{index}]": draws[name][..., j] for j, index in enumerate(stock.indices)}
     return keyed

@@ -15,10 +15,12 @@ import numpy as np
 from sspm_lib.data import Stock
 from sspm_lib.errors import InputError
 from sspm_lib.model.beliefs import Beliefs, lay_out
+from sspm_lib.model.curves import Family
 from sspm_lib.model.distributions import as_gaussian, bounds, fixed_at, is_flat, is_signed, is_whole
 from sspm_lib.model.observation import TERMS, Term, index_centres, parameters
 from sspm_lib.model.parameters import Shared
-from sspm_lib.model.priors import Priors, is_default, resolve
+from sspm_lib.model.priors import Priors, is_default, is_member, resolve
+from sspm_lib.model.productivity import family_of
 from sspm_lib.model.series import Series, padded_length, rounded, series_of
 from sspm_lib.model.suitability import check_model
 from sspm_lib.model.transition import reference_points
@@ -45,7 +47,8 @@ class OtherPrior:
 class Problem:
     """A posterior over P coordinates for the parameters, and then N for the path.
 
-    With catch error N more follow, and then N for each index if catchability wanders.
+    With catch error N more follow, then N for each index if catchability follows a random
+    walk, and then N if productivity does.
     A parameter's logarithm, or the parameter itself if it is signed, is
     `centre + spread × coordinate`, or `centre` plus that of its `OtherPrior` or of its leader.
     """
@@ -64,6 +67,7 @@ class Problem:
     others: tuple[OtherPrior, ...]
     slots: tuple[str, ...] = field(metadata=_STATIC)  # The parameter behind each of the P.
     terms: tuple[Term, ...] = field(metadata=_STATIC)
+    family: Family | None  # None for Pella-Tomlinson's curve.
     schaefer: bool = field(metadata=_STATIC)
     parameterisation: str = field(metadata=_STATIC)
     profiled: bool = field(metadata=_STATIC)
@@ -85,9 +89,9 @@ class Problem:
 
     @property
     def name(self) -> str | None:
-        """A user's own term or prior may change between runs, so its program gets no name."""
+        """A user's own term, prior or curve may change between runs, so its program gets no name."""
         homes = {part.__module__ for term in self.terms for part in (term.mean, term.variance)}
-        if self.others or homes != {Term.__module__}:
+        if self.others or (self.family and not self.family.built_in) or homes != {Term.__module__}:
             return None
         return str(jax.tree.structure(replace(self, terms=())))
 
@@ -95,11 +99,14 @@ class Problem:
         """Split the last axis into the parameters, the path, the catch's errors and the wander."""
         years, start = len(self.series.catch), self.leading
         end = start + years * (1 + (self.series.catch_sd is not None))
-        wander = values[..., end:].reshape(
-            *values.shape[:-1], (values.shape[-1] - end) // years, years
-        )
+        walks = self.slots.count("sigma_q")
+        wander = values[..., end : end + walks * years].reshape(*values.shape[:-1], walks, years)
         path, errors = values[..., start : start + years], values[..., start + years : end]
         return values[..., :start], path, errors, wander
+
+    def productivity_walk(self, values: Any) -> Any:
+        """The part of the last axis that holds the random walk in productivity."""
+        return values[..., -len(self.series.catch) :]
 
     def named(self, values: Any) -> dict[str, Any]:
         """Split the last axis of `values` by parameter."""
@@ -148,7 +155,8 @@ class Problem:
 
 def _place(slots: tuple[str, ...], name: str) -> Any:
     first = slots.index(name) if name in slots else 0
-    return slice(first, first + slots.count(name)) if parameters()[name].per_index else first
+    per_index = not is_member(name) and parameters()[name].per_index
+    return slice(first, first + slots.count(name)) if per_index else first
 
 
 def prepare(
@@ -162,7 +170,10 @@ def prepare(
     check_model(stock, priors, catchability)
     given, unit, known = resolve(priors, stock), stock.catch.max(), parameters()
     names = [key.partition("[")[0] for key in given]
-    slots = tuple(_SLOTS.get(name, name) for name in names)
+    slots = tuple(
+        key if is_member(key) else _SLOTS.get(name, name)
+        for key, name in zip(given, names, strict=True)
+    )
     levels, capacity, phi = (_place(slots, name) for name in ("level", "K", "phi"))
     is_q = np.array([name == "q" for name in names[levels]])
     centre, spread, guess = np.zeros((3, len(slots)))
@@ -191,7 +202,7 @@ def prepare(
             low, high = bounds(key, prior)
             ends = (math.isfinite(low), math.isfinite(high))
             others.append(OtherPrior(prior, low, high, slot, ends, signed))
-            typical = known.get(names[slot], known[slots[slot]]).typical
+            typical = known["level" if names[slot] == "q" else names[slot]].typical
             guess[slot] = typical if signed else math.log(typical)
 
     length = padded_length(max(years, len(stock.years)) + 1)
@@ -211,6 +222,9 @@ def prepare(
     for index, age in zip(stock.indices, series.design.age, strict=True):
         if "sigma_q" in slots:
             free.append((age > 0) * (not fixed_at(given[f"sigma_q[{index}]"], 0.0)))
+    if "sigma_r" in slots:  # The walk starts from zero, and ends with the last catch.
+        year = np.arange(length)
+        free.append((year > 0) * (year < len(stock.years)) * (not fixed_at(given["sigma_r"], 0.0)))
     moving = np.concatenate(free)
     moving[[other.slot for other in others]] = 1.0
     if not moving.any():
@@ -230,7 +244,8 @@ def prepare(
         tuple(others),
         slots,
         tuple(TERMS),
-        schaefer=fixed_at(given["gamma"], 2.0),
+        family_of(priors.options),
+        schaefer=fixed_at(given["gamma"], 2.0) and priors.options.curve is None,
         # Without process noise the parameters set the path, and there is nothing to guide.
         parameterisation=parameterisation if noisy else "non-centred",
         profiled=catchability == "profiled",

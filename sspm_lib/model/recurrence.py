@@ -8,6 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from sspm_lib.model.transition import Growth
+
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 4))
 def recurrence(
@@ -19,6 +21,16 @@ def recurrence(
     """
     advance = lambda value, year: (step(value, year, shared), value)  # noqa: E731
     return lax.scan(advance, first, years, reverse=reverse)[1]
+
+
+def along_years(step: Callable[..., Array], first: Array, years: Any, growth: Growth) -> Array:
+    """The `recurrence` of `step(value, year, growth)`, in which each year has its own curve."""
+
+    def in_year(value: Array, year: Any, lasting: Growth) -> Array:
+        inputs, conditions = year
+        return step(value, inputs, lasting._replace(year=conditions))
+
+    return recurrence(in_year, first, (years, growth.year), growth._replace(year=None))
 
 
 @recurrence.defjvp

@@ -9,6 +9,7 @@ from sspm_lib.model.beliefs import Beliefs
 from sspm_lib.model.catch import catch_sd, central_catch
 from sspm_lib.model.observation import Design, design_of, index_centres, parameters
 from sspm_lib.model.options import Options
+from sspm_lib.model.productivity import curve_covariates, drivers
 
 
 class Series(NamedTuple):
@@ -25,6 +26,8 @@ class Series(NamedTuple):
     design: Design
     trend: Any  # (N,) and (J, N): the reference path is trend − level @ loadings.
     loadings: Any
+    drivers: dict[str, Any]  # Each (N,): what an effect on productivity multiplies.
+    covariates: dict[str, Any]  # Each (N,): those that the curve function takes.
 
 
 def padded_length(biomasses: int) -> int:
@@ -70,6 +73,8 @@ def series_of(
         design=design,
         trend=trend,
         loadings=loadings,
+        drivers={name: padded(rounded(v)) for name, v in drivers(stock, options).items()},
+        covariates={n: padded(rounded(v)) for n, v in curve_covariates(stock, options).items()},
     )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+import jax
 import numpy as np
 
 from sspm_lib.data import Stock
@@ -12,8 +13,9 @@ from sspm_lib.model.catch import catch_sd, central_catch
 from sspm_lib.model.observation import design_of, expected, standard_errors
 from sspm_lib.model.prior_draws import sample_prior
 from sspm_lib.model.priors import Priors
+from sspm_lib.model.productivity import each_year, past_growth
 from sspm_lib.model.suitability import check_options, check_yearly
-from sspm_lib.model.transition import FLOOR, Growth, step
+from sspm_lib.model.transition import FLOOR, step
 
 _ROUND = 20_000  # Histories that are tried at once, and at most, where only some are kept.
 _MOST_TRIED = 4_000_000
@@ -101,7 +103,8 @@ def simulate(
     mean, variance = expected(stock, priors.options, truth)
     index = np.exp(mean + np.sqrt(variance) * standard_errors(truth, mean.shape, random))
     K = truth["K"][:, None]
-    left = Growth.of(truth).left(truth["biomass"][:, :-1] / K, truth.get("catch", stock.catch) / K)
+    growth = past_growth(stock, priors.options, truth)
+    left = growth.left(truth["biomass"][:, :-1] / K, truth.get("catch", stock.catch) / K)
     return Simulation(stock, truth, index, left < FLOOR)
 
 
@@ -119,12 +122,16 @@ def _histories(
     if options.catch_error or options.smooth_catch:
         errors = catch_sd(stock, options) * random.standard_normal((len(K), len(catch)))
         catch = truth["catch"] = catch * np.exp(abs(errors) if options.underreporting else errors)
-    growth = Growth(truth["r"], truth["gamma"], truth.get("p_lim"))
-    luck, means = np.exp(truth["sigma_p"] * shocks.T), [truth["phi"]]
-    for fortune in zip(luck, (catch / K).T, strict=False):
-        means.append(step(means[-1], fortune, growth))
-    depletion = np.array(means) * luck
+    curves = each_year(past_growth(stock, options, truth), len(stock.years))
+    process_errors, means = np.exp(truth["sigma_p"] * shocks.T), [truth["phi"]]
+    for error, removed, growth in zip(process_errors, (catch / K).T, curves, strict=False):
+        means.append(step(means[-1], (error, removed), growth))
+    depletion = np.array(means) * process_errors
     return truth | {"depletion": depletion[-2], "biomass": K * depletion.T}
+
+
+def _with_last_repeated(values: np.ndarray) -> np.ndarray:
+    return np.concatenate([values, values[..., -1:]], axis=-1)
 
 
 def _believed(
@@ -141,7 +148,10 @@ def _believed(
         K, catch = values["K"], truth.get("catch", stock.catch)
         values["K"] = K / stock.catch.max()
         state = np.log(truth["biomass"] / K), np.pad(catch / K, [(0, 0), (0, 1)])
-        chance = log_factor(beliefs, values, Growth.of(truth), *state, priors.falling_f_msy)
+        # The path has one more year than the curves, in which nothing is caught.
+        growth = past_growth(stock, priors.options, truth)
+        growth = growth._replace(year=jax.tree.map(_with_last_repeated, growth.year))
+        chance = log_factor(beliefs, values, growth, *state, priors.falling_f_msy)
         chosen = -random.exponential(size=len(K)) < chance
         kept.append({name: draws[chosen] for name, draws in truth.items()})
         tried, found = tried + len(K), sum(len(one["K"]) for one in kept)

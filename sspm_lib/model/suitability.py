@@ -1,15 +1,18 @@
 """Refuse priors and options that do not suit each other or the stock, before any sampling."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from sspm_lib.data import Stock
 from sspm_lib.errors import InputError, check_choice
 from sspm_lib.model import timeline
-from sspm_lib.model.distributions import as_gaussian, fixed_at, is_flat
+from sspm_lib.model.distributions import as_gaussian, bounds, fixed_at, for_numpyro, is_flat
 from sspm_lib.model.observation import design_of, parameters
 from sspm_lib.model.options import check_year
 from sspm_lib.model.parameters import Shared
 from sspm_lib.model.priors import Priors, is_default, resolve, stated_beliefs
+from sspm_lib.model.productivity import family_of
 
 CATCHABILITIES = ("sampled", "profiled", "marginalised")
 _IN_CONTINUOUS_TIME = {
@@ -51,7 +54,8 @@ def _check_continuous(stock: Stock, priors: Priors, catchability: str) -> None:
     used = [n for n in (*parameters(), *stated_beliefs(priors)) if not is_default(priors, n)]
     unfit = [name for name in used if name not in _IN_CONTINUOUS_TIME]
     switches = ("first_year_noise", "underreporting", "smooth_catch", "falling_f_msy", "limits")
-    unfit += [name for name in switches if getattr(priors, name)]
+    unfit += [name for name in (*switches, "curve", "regimes") if getattr(priors, name)]
+    unfit += ["covariates"] * bool(stock.covariates)
     unfit += [f"a {catchability} q"] * (catchability != "sampled")
     unfit += [
         f"{name} fixed at 0" for name in ("r", "sigma_p") if fixed_at(priors._stated(name), 0.0)
@@ -82,6 +86,8 @@ def check_yearly(priors: Priors, task: str) -> None:
 def check_options(stock: Stock, priors: Priors) -> None:
     """Refuse options about a year or an index that the stock does not have."""
     priors.options.check(stock)
+    _check_curve(priors)
+    _check_productivity(stock, priors)
     for name in ("nu", "beta", "creep", "sigma_q"):
         if not (stock.indices or is_default(priors, name)):
             raise InputError(f"{name} is about an index, and {stock.name!r} has none. Drop it.")
@@ -91,3 +97,54 @@ def check_options(stock: Stock, priors: Priors) -> None:
             check_year(f"A prior on {name}", year, stock.years if fishing else stock.biomass_years)
             if fishing and not stock.catch[year - stock.years[0]]:
                 raise InputError(f"Nothing was caught in {year}, so F is 0. Drop its prior.")
+
+
+def _check_curve(priors: Priors) -> None:
+    """Refuse what only Pella-Tomlinson's curve can take, and values that a named curve cannot."""
+    if (family := family_of(priors.options)) is None:
+        return
+    if "gamma" not in family.arguments and not fixed_at(priors._stated("gamma"), 2.0):
+        raise InputError(
+            f"gamma is Pella-Tomlinson's shape, but the curve is {family.title}. Leave out the "
+            "shape and any preset that sets it. A curve's own shape is curve_parameter[shape]."
+        )
+    for name in ("msy", "b_over_bmsy", "f_over_fmsy"):
+        if not is_default(priors, name):
+            raise InputError(
+                f"A prior on {name}, from you or a preset, needs Pella-Tomlinson's curve. Put one "
+                "on K or on depletion instead."
+            )
+    if not family.built_in:
+        return
+    if fixed_at(priors._stated("r"), 0.0):
+        raise InputError(f"With r fixed at 0 there is no {family.title} curve. Let r be positive.")
+    given = priors._stated("curve_parameter")
+    for name, prior in given.items() if isinstance(given, Mapping) else ():
+        least = prior if isinstance(prior, float) else bounds("effect", for_numpyro(prior))[0]
+        if (name == "M" or family.curve == "shepherd") and (least < 0 or fixed_at(prior, 0.0)):
+            raise InputError(
+                f"{family.title}'s {name} must be positive. Give a positive number, or in Python "
+                "a distribution such as between(0.1, 0.3)."
+            )
+
+
+def _check_productivity(stock: Stock, priors: Priors) -> None:
+    """Refuse changes in productivity that nothing could inform, or that a prior would ignore."""
+    options = priors.options
+    if not (stock.covariates or options.regimes or not is_default(priors, "sigma_r")):
+        if options.reference_productivity != "current":
+            raise InputError(
+                "reference_productivity chooses among years, but productivity does not change. "
+                "Leave it out, or give a covariate, regimes or a prior on sigma_r."
+            )
+        return
+    if not stock.indices:
+        raise InputError(
+            f"Only an index can show that productivity changed, and {stock.name!r} has none. "
+            "Leave out covariates, regimes and sigma_r."
+        )
+    if not is_default(priors, "f_over_fmsy"):
+        raise InputError(
+            "A prior on f_over_fmsy needs one F_MSY, but productivity changes. Put a prior on "
+            "b_over_bmsy or on depletion instead."
+        )

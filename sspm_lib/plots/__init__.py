@@ -13,6 +13,7 @@ from sspm_lib.plots.fit import (
     one_step,
     peels,
     prior_posterior,
+    productivity,
     residuals,
     season,
 )
@@ -63,6 +64,7 @@ __all__ = [
     "peels",
     "plain",
     "prior_posterior",
+    "productivity",
     "projections",
     "rank_ecdf",
     "rank_ecdfs",

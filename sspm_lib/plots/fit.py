@@ -11,6 +11,7 @@ from sspm_lib.data import Stock
 from sspm_lib.errors import InputError, check_choice
 from sspm_lib.model.distributions import is_signed
 from sspm_lib.model.observation import expected
+from sspm_lib.model.productivity import past_growth
 from sspm_lib.plots.labels import axis_label, by_year, plain
 from sspm_lib.plots.style import DATA, GUIDE, POSTERIOR, PRIOR, SERIES, TRUTH, fan
 from sspm_lib.statespace import Checks, Fit, Retrospective, Trajectory, trajectory
@@ -96,6 +97,17 @@ def deviations(checks: Checks, *, ax: Axes | None = None) -> Axes:
     ax = fan(checks.fit.stock.years, checks.deviations, ax=ax)
     ax.axhline(0, color=GUIDE, linewidth=0.8)
     return by_year(ax, "Process deviation (log scale)")
+
+
+def productivity(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """F_MSY under each year's productivity, beside the F_MSY that the reference points use."""
+    draws = {name: fit.flat(name) for name in fit.draws}
+    curves = past_growth(fit.stock, fit.priors.options, draws)
+    f_msy = curves.reference_points(K=1.0)["f_msy"] * np.ones(len(fit.stock.years))
+    ax = fan(fit.stock.years, f_msy, ax=ax)
+    ax.axhline(np.median(draws["f_msy"]), color=GUIDE, linestyle="--", linewidth=1)
+    ax.set_ylim(bottom=0)
+    return by_year(ax, r"$F_\mathrm{MSY}$ (a year)")
 
 
 def season(fit: Fit, *, ax: Axes | None = None) -> Axes:

@@ -1,7 +1,7 @@
 """Catch advice in words and rounded numbers."""
 
 from sspm_lib.advice.scenarios import LIMIT, SCENARIOS, TRIGGER, Advice
-from sspm_lib.report.phrases import chance, figure, interval
+from sspm_lib.report.phrases import chance, figure, interval, productivity_sentences
 
 
 def sentences(advice: Advice) -> list[str]:
@@ -17,7 +17,8 @@ def sentences(advice: Advice) -> list[str]:
     b = start["median"] or 0.0
     effect = f", so F is cut to {b / TRIGGER:.0%} of F_MSY" if b < TRIGGER else ""
     effect = f", and below {LIMIT} the rule closes the fishery" if b < LIMIT else effect
-    return [*found, f"As {advice.year} starts, biomass is {interval(start)} times B_MSY{effect}."]
+    found.append(f"As {advice.year} starts, biomass is {interval(start)} times B_MSY{effect}.")
+    return found + productivity_sentences(stock, advice.fit.priors)
 
 
 def rows(advice: Advice) -> list[list[str]]:

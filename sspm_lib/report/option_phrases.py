@@ -8,6 +8,7 @@ from sspm_lib.model import timeline
 from sspm_lib.model.beliefs import limits_of
 from sspm_lib.model.observation import design_of
 from sspm_lib.model.priors import Priors, is_default
+from sspm_lib.model.productivity import family_of
 from sspm_lib.report.phrases import listed
 
 _SWITCHES = {
@@ -24,6 +25,7 @@ _PARAMETERS = {
     "beta": "an index follows biomass to this power",
     "creep": "catchability changes at a steady rate",
     "sigma_q": "catchability wanders",
+    "sigma_r": "productivity follows a random walk",
 }
 _LIMITED = {
     "depletion": "B / K",
@@ -43,6 +45,14 @@ def rows(stock: Stock, priors: Priors) -> list[list[str]]:
             found["seasons"] = f"F follows a seasonal pattern of {pieces} pieces"
         if efforts := timeline.efforts(stock, options):
             found["effort"] = f"the effort behind {listed(efforts)} is proportional to F"
+    if family := family_of(options):
+        found["curve"] = f"production follows this curve: {family.title}"
+    if stock.covariates:
+        found["covariate"] = f"production changes with {listed(stock.covariates)}"
+    if options.regimes:
+        found["regimes"] = f"productivity shifts in {listed(map(str, options.regimes))}"
+    if (reference := options.reference_productivity) != "current":
+        found["reference_productivity"] = f"reference points and projections use: {reference}"
     if options.catch_error:
         cv = options.catch_cv
         steps = _changes(cv) if isinstance(cv, Mapping) else f"{cv:g}"

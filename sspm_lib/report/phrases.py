@@ -10,6 +10,7 @@ import numpy as np
 
 from sspm_lib.model.distributions import describe
 from sspm_lib.model.priors import is_fixed, stated_beliefs
+from sspm_lib.model.productivity import family_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,6 +40,9 @@ _MEANINGS = {
     "sigma_p": "Process noise",
     "rho": "Autocorrelation of that noise",
     "p_lim": "B / K where production falls",
+    "sigma_r": "Yearly noise of log productivity",
+    "effect": "Effect on log productivity",
+    "curve_parameter": "Parameter of the curve",
     "nu": "Degrees of freedom of errors",
     "sigma_f": "Noise of log F",
     "sigma_c": "Error of the catch",
@@ -106,6 +110,8 @@ def listed(items: Iterable[str], joint: str = "and") -> str:
 
 def curve_name(priors: Priors) -> str:
     """The name of the production curve that these priors assume."""
+    if family := family_of(priors.options):
+        return family.title
     if not is_fixed(priors, "gamma"):
         return "Pella-Tomlinson (free shape)"
     named = {2.0: "Schaefer", 1.0: "Fox"}
@@ -142,7 +148,7 @@ def estimate_rows(fit: Fit) -> list[list[str]]:
     final = {f"final_{name}": one for name, one in summary.get("final", {}).items()}
     estimates = summary["estimates"] | final
     rows = [
-        (_MEANINGS.get(name, name).format(**words), name, estimates[name])
+        (_MEANINGS.get(name.partition("[")[0], name).format(**words), name, estimates[name])
         for name in _MEANINGS | estimates
         if name in estimates
     ]
@@ -158,9 +164,11 @@ def prior_rows(
     stock: Stock, priors: Priors, contraction: pd.DataFrame | None = None
 ) -> list[list[str]]:
     """A table of the priors, and of what the data did to each if `contraction` is given."""
+    family = family_of(priors.options)
     rows = [["Parameter", "Prior"]] + [
         [name, f"fixed at {prior:.4g}" if isinstance(prior, float) else describe(prior)]
         for name, prior in priors.for_stock(stock).items()
+        if name != "gamma" or family is None or "gamma" in family.arguments
     ]
     for name, years in stated_beliefs(priors).items():
         rows += [[f"{name}@{year}", describe(prior)] for year, prior in years.items()]
@@ -265,7 +273,23 @@ def status_sentences(fit: Fit) -> list[str]:
         f"The chance of overfishing is {chance(status['f_above_fmsy'])}.",
         *(["By its end, B / B_MSY was {} and F / F_MSY {}.".format(*ends)] if ends else []),
         f"{catch}, against a maximum sustainable yield of {interval(estimates['msy'])}{unit}.",
+        *productivity_sentences(stock, fit.priors),
     ]
+
+
+def productivity_sentences(stock: Stock, priors: Priors) -> list[str]:
+    """Which productivity the reference points and projections use, if it changes."""
+    choice, which = priors.reference_productivity, []
+    trends = bool(priors.regimes) or priors.sigma_r is not None
+    if not (trends or stock.covariates):
+        return []
+    if choice == "current":
+        which += [f"that of {stock.years[-1]}"] * trends
+        which += ["with each covariate at its mean"] * bool(stock.covariates)
+        which[0] = which[0] if trends else f"that {which[0]}"
+    else:
+        which += ["its geometric mean over all years" if choice == "mean" else f"that of {choice}"]
+    return [f"Productivity changes. Reference points and projections use {', '.join(which)}."]
 
 
 def full_assessment_rows(fit: Fit) -> list[list[str]]:

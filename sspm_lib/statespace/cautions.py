@@ -11,13 +11,13 @@ from sspm_lib.model.distributions import is_signed
 from sspm_lib.model.observation import design_of
 from sspm_lib.model.options import Options
 from sspm_lib.model.prior_draws import sample_prior
-from sspm_lib.model.priors import Priors, by_key, stated_beliefs
+from sspm_lib.model.priors import Priors, by_key, is_member, stated_beliefs
 from sspm_lib.model.sd_factors import catch_factors
 
 # A posterior is little more than its prior if it keeps this share of the prior's variance, and
 # its mean has moved by less than this many of the prior's standard deviations.
 KEPT, MOVED = 0.7, 0.5
-_JUDGED = ("rho", "p_lim", "nu", "beta", "creep", "sigma_q")
+_JUDGED = ("rho", "p_lim", "nu", "beta", "creep", "sigma_q", "sigma_r")
 
 
 def option_cautions(stock: Stock, priors: Priors, draws: Mapping[str, np.ndarray]) -> list[str]:
@@ -61,7 +61,8 @@ def option_cautions(stock: Stock, priors: Priors, draws: Mapping[str, np.ndarray
 
 def _uninformed(stock: Stock, priors: Priors, draws: Mapping[str, np.ndarray]) -> list[str]:
     pairs = {}
-    if judged := [name for name in _JUDGED if name in draws and np.ptp(draws[name]) > 0]:
+    options = [*_JUDGED, *filter(is_member, draws)]
+    if judged := [name for name in options if name in draws and np.ptp(draws[name]) > 0]:
         try:
             prior = sample_prior(stock, priors, draws=4000)
         except InputError:  # An improper prior has no variance to keep.

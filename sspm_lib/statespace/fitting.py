@@ -21,8 +21,8 @@ from sspm_lib.model.distributions import is_signed
 from sspm_lib.model.observation import expected, index_centres
 from sspm_lib.model.priors import Priors, restore_fixed
 from sspm_lib.model.problem import Problem, prepare
+from sspm_lib.model.productivity import WALK, derived
 from sspm_lib.model.suitability import check_model
-from sspm_lib.model.transition import reference_points
 from sspm_lib.statespace.continuous import ContinuousFit, in_units
 from sspm_lib.statespace.laplace_fit import laplace_fit
 from sspm_lib.statespace.no_index import warmed_up
@@ -222,8 +222,10 @@ def _in_units(
     del draws["level"]
     draws["q"] = np.exp(problem.levels(scaled) + index_centres(stock)) / draws["K"][..., None]
     restore_fixed(priors, stock, draws)
-    draws |= reference_points(draws["r"], draws["K"], draws["gamma"])
-    if priors.msy is not None:
+    if "sigma_r" in draws:
+        draws[WALK] = problem.productivity_walk(values)[..., :years].copy()
+    draws |= derived(stock, options, draws)
+    if priors.msy is not None and "productivity" not in draws:
         restore_fixed(priors, stock, {"msy": draws["msy"]})
 
     draws["biomass"] = draws["K"][..., None] * depletion

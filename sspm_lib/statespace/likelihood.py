@@ -88,6 +88,8 @@ def maximum_likelihood(
         raise InputError(
             'Maximum likelihood takes no prior. Give phi and shape a number or "free".'
         )
+    if isinstance(stock, Stock) and stock.covariates:
+        raise InputError("Maximum likelihood takes no covariates. Leave them out, or use fit.")
     series, count = prepare(stock, given).series, len(stock.indices)
     free = np.array([True, True, free_phi, free_shape] + [True] * 2 * count)
     if min(stock.observations.values(), default=0) < 2 or series.observed.sum() <= free.sum():

@@ -3,8 +3,9 @@
     x_1 = log φ,   x_{t+1} ~ Normal(log floor((B_t + P(B_t) − C_t) / K), σp),   x = log(B / K)
     log I_{j,t} ~ Normal(log q_j + log B_t, √(σo_j² + se_{j,t}²))
 
-It shares no equation with `sspm_lib.model`, and has every option of `Priors`. It is non-centred,
-and works with any of NumPyro's tools. Copy it to build a model of your own.
+It shares no equation with `sspm_lib.model`, and has every option of `Priors` but other curves and
+changing productivity. It is non-centred, and works with any of NumPyro's tools.
+Copy it to build a model of your own.
 """
 
 import jax.numpy as jnp
@@ -40,6 +41,8 @@ def model(stock: Stock, priors: Priors | None = None, catchability: str = "sampl
     priors = priors or Priors()
     check_yearly(priors, "The NumPyro model")
     check_model(stock, priors, catchability)
+    if stock.covariates or priors.curve or priors.regimes or priors.sigma_r is not None:
+        raise InputError("The plain model has one curve for all years. Copy it, and add yours.")
     require_float64()
     values = _parameters(stock, priors, catchability)
     K, sigma_p = values["K"], values["sigma_p"]

@@ -12,8 +12,9 @@ from sspm_lib.data.suspect import data_cautions
 from sspm_lib.inference.convergence import Diagnostics, diagnose, mixing
 from sspm_lib.inference.settings import Sampler
 from sspm_lib.model import observation
-from sspm_lib.model.priors import Priors, is_fixed, names
-from sspm_lib.model.transition import FLOOR, Growth
+from sspm_lib.model.priors import Priors, is_fixed, is_member, names, of_index
+from sspm_lib.model.productivity import WALK, past_growth
+from sspm_lib.model.transition import FLOOR
 from sspm_lib.statespace.cautions import option_cautions
 from sspm_lib.statespace.full_assessment import full_assessment
 
@@ -30,6 +31,7 @@ def own_axes(name: str) -> tuple[str, ...]:
     """The axes of a quantity's draws, after those of the chain and the draw."""
     paths = {"biomass": ("year",), "catch": ("catch_year",), "wander": ("index", "year")}
     paths |= dict.fromkeys(("mortality", "luck"), ("catch_year",))  # In continuous time.
+    paths |= dict.fromkeys(("productivity", WALK), ("catch_year",))
     paths |= {"fitted": ("index", "year"), "season": ("step",)}
     return ("index",) if name in names(per_index=True) else paths.get(name, ())
 
@@ -79,7 +81,8 @@ class Fit:
             and the last catch year's depletion, b_over_bmsy and f_over_fmsy. `q` and `sigma_o`
             have a further axis over the indices, and `biomass` one over `stock.biomass_years`.
             Options add their parameters; the true `catch`, over `stock.years`; and the `wander`
-            of log q, over the indices and the years of biomass.
+            of log q, over the indices and the years of biomass. Where productivity changes there
+            are `effect[NAME]`, and the factor on production, `productivity`, over `stock.years`.
         sample_stats: What the sampler did for each draw, with shape (chains, draws).
         attempts: Each run of the sampler. The draws come from the last, unless it was cut short.
     """
@@ -102,6 +105,7 @@ class Fit:
         for name in names(per_index=False):
             if name in self.draws and not (name == "gamma" and is_fixed(self.priors, name)):
                 scalars[name] = self.draws[name]
+        scalars |= {key: values for key, values in self.draws.items() if is_member(key)}
         for place, index in enumerate(self.stock.indices):
             scalars |= {f"{n}[{index}]": self.draws[n][..., place] for n in self._per_index()}
         return scalars
@@ -153,7 +157,8 @@ class Fit:
     def survivors(self) -> np.ndarray:
         """B + P(B) − C for each draw and catch year, before the floor and the noise."""
         K, catch = self.draws["K"][..., None], self.draws.get("catch", self.stock.catch)
-        return K * Growth.of(self.draws).left(self.draws["biomass"][..., :-1] / K, catch / K)
+        growth = past_growth(self.stock, self.priors.options, self.draws)
+        return K * growth.left(self.draws["biomass"][..., :-1] / K, catch / K)
 
     @cached_property
     def floor_share(self) -> float:
@@ -222,7 +227,7 @@ class Fit:
         return {
             "format": 1,
             "stock": self.stock.name,
-            "estimates": {name: interval(v) for name, v in scalars.items() if "[" not in name},
+            "estimates": {name: interval(v) for name, v in scalars.items() if not of_index(name)},
             "indices": {
                 index: {name: interval(scalars[f"{name}[{index}]"]) for name in self._per_index()}
                 for index in self.stock.indices

@@ -1,8 +1,10 @@
 """A batch's finished fits, each in a file named by a hash of all that decides its result."""
 
 import hashlib
+import inspect
 import json
 from dataclasses import astuple, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +45,7 @@ class Journal:
         if self.folder is None or '"unrecorded":' in record:
             return None
         series = [stock.years, stock.catch, dict(stock.indices), dict(stock.se), stock.records]
+        series.append(dict(stock.covariates))
         text = json.dumps([series, record, self.settings], default=_plain)
         key = hashlib.sha256(text.encode()).hexdigest()
         return self.folder.path / ".sspm-finished" / f"{key}.json"
@@ -53,6 +56,8 @@ def _plain(value: Any) -> Any:
         return value.tolist()
     if isinstance(value, Gaussian | Sampler):
         return astuple(value)
+    if isinstance(value, type) or inspect.isroutine(value) or isinstance(value, partial):
+        return {"unrecorded": "a curve function"}
     from sspm_lib.storage.prior_records import written  # It loads NumPyro.
 
     return written(value)

@@ -2,7 +2,8 @@
 
 Each format is a promise: every later release must open it. The command line's manual defines
 them. Format 2 adds the model's options, which a reader of format 1 must not ignore, so a fit
-without any is still written in format 1.
+without any is still written in format 1. Likewise format 3 adds other curves, productivity that
+changes, and factors on the standard deviations of observations.
 """
 
 import json
@@ -10,26 +11,29 @@ import os
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote, unquote
 
 import numpy as np
 import xarray as xr
 
 from sspm_lib import __version__
 from sspm_lib.data import Stock
+from sspm_lib.data.stock import CATCH_FACTOR, INDEX_FACTOR
 from sspm_lib.errors import InputError, printable
+from sspm_lib.model.curves import CurveFunction
 from sspm_lib.statespace import Fit, Sampler
 from sspm_lib.statespace.continuous import ContinuousFit, Optimised
-from sspm_lib.statespace.result import ESTIMATES, Attempt, own_axes
+from sspm_lib.statespace.result import ESTIMATES, Attempt, finite, own_axes
 from sspm_lib.storage import prior_records
 
-FORMAT = 2
+FORMAT = 3
 _ABOUT_STOCK = ("unit", "notes", "cautions", "roles", "records")
+_NAME_CHARACTERS = "[] "  # Any other punctuation in the name of a variable is percent-encoded.
 
 
 def to_netcdf(fit: Fit) -> bytes:
     """The file's content. Its groups follow ArviZ's layout, so ArviZ and xarray open it too."""
     stock, priors = fit.stock, prior_records.to_record(fit.priors)
-    version = 2 if prior_records.has_options(priors) or not stock.indices else 1
     about = {
         "version": __version__,
         "stock": {name: getattr(stock, name) for name in ("name", *_ABOUT_STOCK)},
@@ -42,6 +46,10 @@ def to_netcdf(fit: Fit) -> bytes:
             for one in fit.attempts
         ],
     }
+    if stock.covariates:
+        about["stock"]["covariates"] = {
+            name: [*map(finite, values)] for name, values in stock.covariates.items()
+        }
     if isinstance(fit, ContinuousFit) and fit.optimised:
         about["optimised"] = fit.optimised._asdict()
     text = json.dumps(about, default=lambda number: number.item())
@@ -67,9 +75,13 @@ def to_netcdf(fit: Fit) -> bytes:
     statistics = {**fit.sample_stats, "diverging": fit.sample_stats["divergences"] > 0}
     with np.errstate(all="ignore"):  # The draws of a failed fit may be no numbers.
         pointwise = fit.log_likelihood()[..., seen]
+    posterior = {
+        quote(name, _NAME_CHARACTERS): (sampled + own_axes(name), values)
+        for name, values in fit.draws.items()
+    }
     groups = {
-        "/": xr.Dataset(attrs={"sspm_format": version, "sspm": text}),
-        "posterior": group(**{n: (sampled + own_axes(n), v) for n, v in fit.draws.items()}),
+        "/": xr.Dataset(attrs={"sspm_format": _oldest_format(fit, priors), "sspm": text}),
+        "posterior": group(**posterior),
         "sample_stats": group(**{name: (sampled, values) for name, values in statistics.items()}),
         "log_likelihood": group(log_index=((*sampled, "observation"), pointwise)),
         "observed_data": group(log_index=("observation", np.log(abundance[seen]))),
@@ -82,8 +94,20 @@ def to_netcdf(fit: Fit) -> bytes:
     return bytes(xr.DataTree.from_dict(groups).to_netcdf(engine="h5netcdf"))
 
 
-def open_fit(path: str | os.PathLike[str]) -> Fit:
-    """The fit that `sspm fit --out` or `save` wrote, from its folder or its NetCDF file."""
+def _oldest_format(fit: Fit, priors: dict[str, Any]) -> int:
+    """The first format whose readers would lose nothing of this fit, whose record is `priors`."""
+    stock, options = fit.stock, fit.priors.options
+    has_factors = any(record.kind in (CATCH_FACTOR, INDEX_FACTOR) for record in stock.records)
+    if has_factors or stock.covariates or options.curve or options.regimes or "sigma_r" in priors:
+        return 3
+    return 2 if prior_records.has_options(priors) or not stock.indices else 1
+
+
+def open_fit(path: str | os.PathLike[str], *, curve: CurveFunction | None = None) -> Fit:
+    """The fit that `sspm fit --out` or `save` wrote, from its folder or its NetCDF file.
+
+    The file holds no code. So if the fit had a curve function of your own, give that as `curve`.
+    """
     place = Path(os.path.expanduser(path))
     if os.path.isdir(place):
         inner = sorted(str(file.parent) for file in place.glob("*/posterior.nc"))
@@ -95,7 +119,9 @@ def open_fit(path: str | os.PathLike[str]) -> Fit:
     try:
         with xr.open_datatree(place, engine="h5netcdf") as file:
             if (version := int(file.attrs["sspm_format"])) in range(1, FORMAT + 1):
-                return _read(file)
+                return _read(file, curve)
+    except prior_records.CurveError:
+        raise
     except Exception as error:  # HDF5 reports damage through many kinds of error.
         raise InputError(
             f"{place} is not a saved fit, or is damaged ({type(error).__name__}: {error}). "
@@ -107,10 +133,10 @@ def open_fit(path: str | os.PathLike[str]) -> Fit:
     )
 
 
-def _read(file: Any) -> Fit:
+def _read(file: Any, curve: CurveFunction | None) -> Fit:
     about = json.loads(file.attrs["sspm"])
     draws, statistics, data = (
-        {name: values.values for name, values in file[group].data_vars.items()}
+        {unquote(name): values.values for name, values in file[group].data_vars.items()}
         for group in ("posterior", "sample_stats", "constant_data")
     )
     statistics.pop("diverging", None)
@@ -120,6 +146,7 @@ def _read(file: Any) -> Fit:
         data["catch"][:-1],
         indices=dict(zip(about["indices"], data["abundance"], strict=True)),
         se=dict(zip(about["indices"], data["se"], strict=True)),
+        covariates=about["stock"].get("covariates", {}),
         **{name: value for name, value in about["stock"].items() if name in _ABOUT_STOCK},
     )
     axes = {"index": len(stock.indices), "year": len(stock.biomass_years)}
@@ -137,7 +164,7 @@ def _read(file: Any) -> Fit:
         )
         for one in about["attempts"]
     )
-    priors = prior_records.from_record(about["priors"])
+    priors = prior_records.from_record(about["priors"], curve)
     parts = stock, priors, draws, statistics, attempts, about["seed"], about["catchability"]
     if not priors.options.steps:
         return Fit(*parts)

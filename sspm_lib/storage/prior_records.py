@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 import numpyro.distributions as dist
 
 from sspm_lib.errors import InputError
+from sspm_lib.model.curves import CurveFunction
 from sspm_lib.model.distributions import describe
 from sspm_lib.model.priors import BELIEFS, Priors, names
 
@@ -65,6 +66,8 @@ def to_record(priors: Priors) -> dict[str, Any]:
     if options := priors.options.chosen:
         if isinstance(cv := options.get("catch_cv"), Mapping):
             options["catch_cv"] = {str(year): value for year, value in cv.items()}
+        if callable(curve := options.get("curve")):
+            options["curve"] = {"function": getattr(curve, "__name__", type(curve).__name__)}
         record["options"] = options
     return record
 
@@ -73,8 +76,22 @@ def has_options(record: Mapping[str, Any]) -> bool:
     return bool(record.keys() - {*_ALWAYS, "first_year_noise"})
 
 
-def from_record(record: Mapping[str, Any]) -> Priors:
+class CurveError(InputError):
+    """A record lacks the user's curve function, or was given one that it does not need."""
+
+
+def from_record(record: Mapping[str, Any], curve: CurveFunction | None = None) -> Priors:
+    """The priors that a record holds. It only names a user's own `curve`, which must be given."""
     options = dict(record.get("options", {}))
+    if isinstance(saved := options.get("curve"), Mapping):
+        if curve is None:
+            raise CurveError(
+                f"The fit used the curve function {saved['function']!r}, and code is never saved. "
+                "Give it again in Python, as in sspm_lib.open_fit(folder, curve=...)."
+            )
+        options["curve"] = curve
+    elif curve is not None:
+        raise CurveError("The fit has no curve function of your own. Leave out curve.")
     if isinstance(cv := options.get("catch_cv"), Mapping):
         options["catch_cv"] = {int(year): value for year, value in cv.items()}
     given = {name: _built(one) for name, one in record.items() if name != "options"} | options

@@ -227,6 +227,8 @@ def audit(
     if not isinstance(priors, Priors):
         raise InputError(f"priors is {priors!r}. Give a Priors, such as Priors(r=(0.2, 0.8)).")
     check_yearly(priors, "An audit")
+    if priors.curve:
+        raise InputError("An audit varies Pella-Tomlinson's shape. Leave out the curve.")
     if not isinstance(priors.gamma, float):
         raise InputError("An audit tests one assumed curve. Fix the shape, as schaefer or fox.")
     if isinstance(priors.r, float) and not priors.r:
