@@ -44,7 +44,7 @@ def test_an_interim_catch_and_a_late_survey_give_spicts_advice(late_hake_fit):
 def test_a_sampled_interim_year_is_like_one_more_year_of_data():
     stock = simulated(3)[0]
     # The last survey is precise, and far below what the year's catch would explain.
-    survey = stock.indices["survey"][:-1] * np.append(np.ones(14), 0.6)
+    survey = np.append(stock.indices["survey"][:14], 0.5 * stock.indices["survey"][13])
     whole = replace(stock, indices={"survey": survey}, se={}, records=())
     late = replace(whole.between(last=2013), indices={"survey": survey}, se={})
     priors = PRIORS.replace(timing=0.75, sigma_o=0.05, sigma_p=0.2)
