@@ -36,11 +36,9 @@ needs = {needs}
 
 
 def versions_to_keep():
-    # Packages that this kernel has imported, and JAX if a GPU's plugin must match it.
+    # Packages that this kernel has imported, and JAX, which a GPU's plugin must match.
     owners = importlib.metadata.packages_distributions()
-    modules = {{name.partition(".")[0] for name in list(sys.modules)}}
-    if "jax_plugins" in owners or "libtpu" in owners:
-        modules |= {{"jax", "jaxlib"}}
+    modules = {{name.partition(".")[0] for name in [*sys.modules, "jax", "jaxlib"]}}
     names = {{name for module in modules for name in owners.get(module, []) if name}}
     versions = {{name: importlib.metadata.version(name) for name in sorted(names)}}
     # pip refuses a version that is not standard, as some of a system's are.

@@ -28,10 +28,10 @@ print("altair", importlib.metadata.version("altair"))
 """
 
 
-def empty_wheel(folder, name, version, needs=(), module=None):
+def empty_wheel(folder, name, version, needs=()):
     with zipfile.ZipFile(folder / f"{name}-{version}-py3-none-any.whl", "w") as wheel:
         info = f"{name}-{version}.dist-info"
-        wheel.writestr(f"{module or name}.py", "")
+        wheel.writestr(f"{name}.py", "")
         fields = ["Metadata-Version: 2.1", f"Name: {name}", f"Version: {version}"]
         fields += [f"Requires-Dist: {one}" for one in needs]
         wheel.writestr(f"{info}/METADATA", "\n".join(fields))
@@ -95,7 +95,6 @@ def test_the_cell_replaces_nothing_that_is_in_use(tmp_path, monkeypatch):
     for name in ("numpy", "jax"):
         empty_wheel(index, name, "1")
         empty_wheel(index, name, "2")
-    empty_wheel(index, "jax_cuda12_pjrt", "1", module="jax_plugins")
     empty_wheel(tmp_path, "from_the_system", "1ubuntu2")
     for wheel in [*index.glob("*-1-*"), *tmp_path.glob("*.whl")]:
         with zipfile.ZipFile(wheel) as archive:
