@@ -12,11 +12,11 @@ import numpy as np
 from sspm_lib.data import Stock
 from sspm_lib.errors import InputError, check_choice
 from sspm_lib.model import timeline
-from sspm_lib.model.catch import smoothed
 from sspm_lib.model.distributions import as_gaussian
-from sspm_lib.model.options import by_year, check_year
+from sspm_lib.model.options import by_year
 from sspm_lib.model.parameters import Gaussian, Prior, around, flat
 from sspm_lib.model.priors import RESILIENCE, Priors
+from sspm_lib.statespace.depletion_ranges import intermediate_year, rule, typical_msy
 
 _CONSULTED = {"effort", "catch_cv", "share_sigma_o"}
 
@@ -88,7 +88,7 @@ def usual_catch(catch: np.ndarray) -> float:
 def _jabba(stock: Stock, given: dict[str, Any]) -> dict[str, Any]:
     import numpyro.distributions as dist
 
-    values, errors = stock.index_table
+    values = stock.index_table[0]
     # JABBA's q stops at 1,000 in any units. Ours goes further where the units call for it.
     largest = 1000 * max(1.0, np.nanmax(values, initial=0.0) / stock.catch.max())
     limits = {"depletion": (0.02, 1.3), "sigma_p": (0, 0.2), "sigma_o": (0, 1)}
@@ -104,7 +104,9 @@ def _jabba(stock: Stock, given: dict[str, Any]) -> dict[str, Any]:
         {
             "sigma_o": noise(0.001, 0.001),
             "q": dist.Uniform(0.0, largest),
-            "extra_se": 0.001 if errors.any() else 0.1,
+            # JABBA's signature says 0.1 for an index without standard errors. But R evaluates
+            # that default only after JABBA has filled in a table of them, so 0.001 always holds.
+            "extra_se": 0.001,
         }
         if stock.indices
         else {}
@@ -120,15 +122,7 @@ def _cmsy(stock: Stock, given: dict[str, Any]) -> dict[str, Any]:
     msy = typical_msy(stock.catch)
     least, most = 4 * msy / middle * np.exp(np.array([-1.96, 1.96]) * math.hypot(0.3, s))
 
-    stated = by_year("The prior on depletion", given.pop("depletion", {}))
-    first, last = int(stock.years[0]), int(stock.years[-1])
-    if first not in stated and isinstance(given.get("phi"), list | tuple):
-        stated[first] = given["phi"]
-    others = {y for n in ("b_over_bmsy", "f_over_fmsy") for y in by_year(n, given.get(n, {}))}
-    ends = {first: None} if "phi" not in given else {}
-    ends |= {} if {last, last + 1} & {*stated, *others} else {last: None}
-    ranges = {year: one or rule(stock, year) for year, one in (ends | stated).items()}
-    Priors(depletion=ranges)  # Refuses a range that is impossible.
+    first, ranges = int(stock.years[0]), _depletion_ranges(stock, given)
     own = {
         # This is the sd of log(r K) under CMSY++'s joint prior on r and K.
         "msy": around(msy, math.sqrt(max(0.0864 - 0.0792 * s**2, 0.01))),
@@ -185,25 +179,43 @@ def _spict(stock: Stock, given: dict[str, Any]) -> dict[str, Any]:
     return own
 
 
-def typical_msy(catch: np.ndarray) -> float:
-    """CMSY++'s guess at MSY, from the largest catches."""
-    smooth, ranked = smoothed(catch), np.sort(catch)
-    flat = smooth.std(ddof=1) < 0.1 * smooth.mean() and smooth.min() > 0.66 * smooth.max()
-    rising = smooth.argmax() >= len(catch) - 4
-    return float(ranked[-3:].mean() if flat or rising else 0.75 * ranked[-5:].mean())
+def _depletion_ranges(stock: Stock, given: dict[str, Any]) -> dict[int, Prior]:
+    """The priors on B / K in the first, an intermediate and the last year, and any others given.
 
-
-def rule(stock: Stock, year: int) -> tuple[float, float]:
-    """Our own range for a year's B / K, from its smoothed catch as a share of the largest.
-
-    A small catch before the peak suggests a young fishery, and one after it a depleted stock.
+    A prior of the user's on the status in one of those three stands in place of the rule's.
     """
-    check_year("A prior on depletion", year, stock.years)
-    catch, at = smoothed(stock.catch), year - stock.years[0]
-    share = catch[at] / catch.max()
-    if at < catch.argmax() and share < 0.35:
-        return 0.6, 1.0
-    return (0.25, 0.85) if share > 0.7 else (0.1, 0.7) if share > 0.35 else (0.02, 0.5)
+    stated = by_year("The prior on depletion", given.pop("depletion", {}))
+    first, last = int(stock.years[0]), int(stock.years[-1])
+    if first not in stated and isinstance(given.get("phi"), list | tuple):
+        stated[first] = given["phi"]
+    ranges = {year: one for year, one in stated.items() if one is not None}
+    Priors(depletion=ranges)  # Refuses a range that is impossible.
+
+    ratios = [by_year(name, given.get(name, {})) for name in ("b_over_bmsy", "f_over_fmsy")]
+    covered = set(stated).union(*ratios)
+    missing = stated.keys() - ranges.keys()
+    if first not in stated and "phi" not in given:
+        missing.add(first)
+    between = range(first + 1, last)
+    if between and covered.isdisjoint(between):
+        missing.add(intermediate_year(stock))
+    if covered.isdisjoint({last, last + 1}):
+        missing.add(last)
+    start = _mean(ranges.get(first, given.get("phi")))
+    return ranges | {year: rule(stock, year, start) for year in sorted(missing)}
+
+
+def _mean(prior: Prior) -> float | None:
+    """The mean of a prior on B / K, or None if there is no prior or its mean is unknown."""
+    if isinstance(prior, list | tuple):
+        return sum(prior) / 2
+    if prior is None:
+        return None
+    prior = Priors(phi=prior).phi  # A number, or a NumPyro distribution.
+    try:
+        return prior if isinstance(prior, float) else float(prior.mean)
+    except NotImplementedError:
+        return None
 
 
 def _beta(prior: Prior) -> Prior:

@@ -51,6 +51,34 @@ def test_an_id_file_gives_each_stock_its_years_index_and_priors(asked):
     assert [*second.depletion] == [1965, 1975, 1987]
 
 
+@pytest.mark.parametrize("word", ["F", "FALSE", "False", "NULL", "NaN", "NA_real_", "None", ""])
+def test_r_has_many_words_for_a_value_that_is_not_given(word, asked, here):
+    line = "batch catch.csv --priors id.csv --out out"
+    usual = asked(line)[1]
+    (here / "id.csv").write_text(ID.replace(",NA", f",{word}"), encoding="latin-1")
+    assert repr(asked(line)[1]) == repr(usual)
+
+
+def test_false_means_no_creep_and_no_index(asked, here):
+    (here / "id.csv").write_text(
+        ID.replace("CPUE,2,F,Sí", "CPUE,F,F,Sí").replace("biomass", "FALSE"), encoding="latin-1"
+    )
+    stocks, priors, _ = asked("batch catch.csv --priors id.csv --out out")
+    assert stocks["Año"].indices and priors["Año"].creep is None and not stocks["B"].indices
+
+
+def test_every_route_gives_the_three_priors_on_depletion(asked):
+    hake = sspm_lib.load("hake").select()
+    expected = sspm_lib.preset("cmsy", hake, r=(0.6, 1.5))
+    assert [*expected.depletion] == [1965, 1981, 1987]
+    for priors in (
+        asked("batch catch.csv --priors id.csv --out out")[1]["D"],
+        asked("fit catch.csv --stock D --priors id.csv")[1]["priors"],
+        asked("fit hake --preset cmsy --catch-only --resilience high")[1]["priors"],
+    ):
+        assert repr(priors) == repr(expected)
+
+
 def test_an_id_file_serves_another_preset_catch_alone_and_one_stock(asked):
     priors = asked("batch catch.csv --priors id.csv --out out --preset jabba")[1]["Año"]
     assert priors.preset == "jabba" and ends(priors.phi) == [0.5, 0.9]
@@ -66,6 +94,8 @@ def test_an_id_file_serves_another_preset_catch_alone_and_one_stock(asked):
         ("biomass", "SSB", "line 3, column 'btype'"),
         ("Low,0.3,0.7", "Tough,NA,NA", "very-low"),
         ("0.3,0.7", "0.3,NA", "both ends"),
+        ("0.3,0.7", "0.3,F", "'F' is not a number"),
+        ("biomass,2", "CPUE,T", "a percentage"),
         ("1975,NA,NA", "NA,0.2,0.6", "int.yr"),
         ("1975,NA,NA", "1900,0.2,0.6", "outside the series"),
         ("B,NA,1965", "B,NA,1950", "1965 to 1987"),
