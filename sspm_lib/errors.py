@@ -30,6 +30,12 @@ def check_count(name: str, value: Any, lowest: int) -> None:
         raise InputError(f"{name} is {value!r}. Give a whole number, {lowest} or more.")
 
 
+def check_switch(name: str, value: Any) -> None:
+    """Refuse a value that only passes for true or false, such as "no". None is the default."""
+    if not (value is None or (getattr(value, "ndim", 0) == 0 and value in (False, True))):
+        raise InputError(f"{name} is {value!r}. Give True or False.")
+
+
 def check_fraction(name: str, value: Any, above: float = 0) -> None:
     """Refuse anything but a number strictly between `above` and 1."""
     if not (isinstance(value, Real) and above < float(value) < 1):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sspm_lib.data import Stock
-from sspm_lib.errors import InputError, check_choice
+from sspm_lib.errors import InputError, check_choice, check_switch
 from sspm_lib.model.distributions import checked, checked_belief, describe, for_numpyro, spanning
 from sspm_lib.model.observation import parameters
 from sspm_lib.model.options import OPTIONS, Options, by_year, check_indices
@@ -24,7 +24,8 @@ RESILIENCE = {
 BELIEFS = ("depletion", "b_over_bmsy", "f_over_fmsy", "biomass")
 # A prior on the second of each pair stands in place of that on the first.
 _RIVALS = (("K", "msy"), ("sigma_c", "catch_ratio"))
-_STAND_INS = {"level": "q", "sigma_o": "index_ratio"}
+# Likewise, but index by index.
+STAND_INS = {"level": "q", "sigma_o": "index_ratio"}
 
 
 def log_normal(median: float, log_sd: float) -> Prior:
@@ -96,7 +97,7 @@ class Priors:
         first_f: F at the start of the first year. Default: median 0.8, log sd 10.
         seasons: The pieces of F's seasonal pattern; 1 for none. Default: as the catch allows, to 4.
         stochastic_msy: Whether the reference points allow for process noise, as SPiCT's do.
-        preset: The name of the preset from which these priors came, for the report.
+        preset: The preset from which these priors came. Only `sspm_lib.preset` sets it.
     """
 
     r: Prior
@@ -111,6 +112,10 @@ class Priors:
     options: Options
 
     def __init__(self, *, first_year_noise: bool = False, **priors: Any) -> None:
+        check_keywords(priors | {"first_year_noise": first_year_noise})
+        self._take(first_year_noise, **priors)
+
+    def _take(self, first_year_noise: bool = False, **priors: Any) -> None:
         for name in priors:
             check_choice("parameter", name, [*names(), *BELIEFS, *OPTIONS])
         priors = {name: prior for name, prior in priors.items() if prior is not None}
@@ -157,12 +162,20 @@ class Priors:
         return self._given.get(name, default)
 
     def replace(self, **changes: Any) -> "Priors":
-        """A copy with some priors changed. A new prior on K or on MSY displaces the other."""
+        """A copy with some priors changed.
+
+        A new prior displaces its rival: K and msy, sigma_c and catch_ratio, and for the indices
+        that it covers, q and level, and sigma_o and index_ratio.
+        """
+        check_keywords(changes, self.options.preset)
+        state = self.__getstate__()
         new = {name for name, prior in changes.items() if prior is not None}
         gone = [name for pair in _RIVALS if new & {*pair} for name in pair]
-        gone += ["index_ratio"] * ("sigma_o" in new)
-        state: dict[str, Any] = self.__getstate__() | dict.fromkeys(gone) | changes
-        return Priors(**state)
+        for pair in STAND_INS.items():
+            for name, rival in (pair, pair[::-1]):
+                if name in new and rival in state:
+                    state[rival] = _left_of(state[rival], name, changes[name])
+        return restored(state | dict.fromkeys(gone) | changes)
 
     def with_resilience(self, resilience: str) -> "Priors":
         """A copy whose prior on r is FishBase's range: very-low, low, medium or high."""
@@ -204,7 +217,47 @@ class Priors:
         return {"first_year_noise": self.first_year_noise} | self._given | self.options.chosen
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        Priors.__init__(self, **state)
+        self._take(**state)
+
+
+def check_keywords(given: Mapping[str, Any], preset: str | None = None) -> None:
+    """Refuse new keywords of `Priors` that would not do as they say, under this `preset`."""
+    check_switch("first_year_noise", given.get("first_year_noise"))
+    if (named := given.get("preset")) not in (None, preset):
+        raise InputError(
+            f"A preset's priors depend on the stock, so the keyword preset={named!r} cannot "
+            f"apply one. Call sspm_lib.preset({named!r}, stock), and add any other keywords there."
+        )
+    noise, ratio = given.get("sigma_o"), given.get("index_ratio")
+    if isinstance(ratio, Mapping):  # One sigma_o may then serve the other indices.
+        both = isinstance(noise, Mapping) and bool(noise.keys() & ratio.keys())
+    else:
+        both = noise is not None and ratio is not None
+    if both:
+        raise InputError(
+            "sigma_o and index_ratio both set the noise of an index. Give one of them, "
+            "or name different indices in each."
+        )
+
+
+def restored(state: Mapping[str, Any]) -> Priors:
+    """Priors from the keywords of a preset or a saved fit, which `check_keywords` may refuse.
+
+    They name their preset, and a saved fit also spells out defaults that a rival displaces.
+    """
+    priors = Priors.__new__(Priors)
+    priors.__setstate__(dict(state))
+    return priors
+
+
+def _left_of(rival: Prior, name: str, new: Prior) -> Prior:
+    """What remains of a prior that belongs to the indices, once its rival `name` gets a new one."""
+    if not isinstance(new, Mapping):
+        return None
+    if isinstance(rival, Mapping):
+        return {index: rival[index] for index in rival if index not in new} or None
+    # One prior for all goes on serving the other indices. But a ratio would hide any sigma_o.
+    return None if name == "sigma_o" else rival
 
 
 def is_fixed(priors: Priors, name: str) -> bool:
@@ -231,14 +284,14 @@ def resolve(priors: Priors, stock: Stock) -> dict[str, Prior]:
             found[name] = around(own.typical * stock.catch.max(), own.default.scale)
         elif not own.per_index:
             found[name] = priors._stated(name)
-        elif name not in _STAND_INS.values():
+        elif name not in STAND_INS.values():
             found |= _by_index(priors, stock, name)
     return {key: prior for key, prior in found.items() if prior is not None}
 
 
 def _by_index(priors: Priors, stock: Stock, name: str) -> dict[str, Prior]:
     """One parameter's prior for each index. A prior on q stands in place of that on a level."""
-    kinds, own = (_STAND_INS[name], name) if name in _STAND_INS else (name,), parameters()[name]
+    kinds, own = (STAND_INS[name], name) if name in STAND_INS else (name,), parameters()[name]
     sharing = "q" if name == "level" else name
     named: dict[str, tuple[str, Prior]] = {}
     common = name, own.default

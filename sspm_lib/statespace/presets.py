@@ -16,7 +16,7 @@ from sspm_lib.model.catch import smoothed
 from sspm_lib.model.distributions import as_gaussian
 from sspm_lib.model.options import by_year, check_year
 from sspm_lib.model.parameters import Gaussian, Prior, around, flat
-from sspm_lib.model.priors import RESILIENCE, Priors
+from sspm_lib.model.priors import RESILIENCE, Priors, check_keywords, restored
 
 _CONSULTED = {"effort", "catch_cv", "share_sigma_o"}
 
@@ -30,6 +30,7 @@ def preset(name: str, stock: Stock, **priors: Any) -> Priors:
     check_choice("preset", name, PRESETS)
     if not isinstance(stock, Stock):
         raise InputError(f"Give the stock too, as in preset({name!r}, load('albacore')).")
+    check_keywords(priors, name)
     given = {key: prior for key, prior in priors.items() if prior is not None}
     own = PRESETS[name](stock, given)
     for one, other in (("K", "msy"), ("msy", "K"), ("level", "q")):
@@ -41,12 +42,12 @@ def preset(name: str, stock: Stock, **priors: Any) -> Priors:
     if "limits" in own and isinstance(given.get("limits"), Mapping):
         given["limits"] = own["limits"] | dict(given["limits"])
     given["preset"] = name
-    return Priors(**own | given)
+    return restored(own | given)
 
 
 def _for_each_index(stock: Stock, key: str, own: Any, given: dict[str, Any]) -> Any:
-    levels = given.get("level") if key == "q" else None
-    stated = [*given.get(key, ()), *(levels if isinstance(levels, Mapping) else ())]
+    rival = given.get("level" if key == "q" else "index_ratio")
+    stated = [*given.get(key, ()), *(rival if isinstance(rival, Mapping) else ())]
     if not (stated or isinstance(own, Mapping)):
         return own
     # A group has one prior: the user's, or else that of its first index.

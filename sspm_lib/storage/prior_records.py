@@ -7,7 +7,7 @@ import numpyro.distributions as dist
 
 from sspm_lib.errors import InputError
 from sspm_lib.model.distributions import describe
-from sspm_lib.model.priors import BELIEFS, Priors, names
+from sspm_lib.model.priors import BELIEFS, Priors, names, restored
 
 _LOCATED = ("Cauchy", "Gumbel", "Laplace", "Logistic", "LogNormal", "Normal", "AffineTransform")
 _ARGUMENTS = {
@@ -82,7 +82,7 @@ def from_record(record: Mapping[str, Any]) -> Priors:
     # A profiled or marginalised q takes no prior, which it can tell only from the default itself.
     if record["level"] == written(Priors().level):
         del given["level"]
-    return Priors(**given)
+    return restored(given)
 
 
 def written(prior: Any) -> Any:

@@ -9,6 +9,7 @@ import xarray as xr
 
 import sspm_lib
 from sspm_lib import Priors, Sampler, load, preset
+from sspm_lib.model.priors import restored
 from sspm_lib.report import option_phrases
 from sspm_lib.statespace import check, retrospective
 
@@ -34,8 +35,8 @@ EVERY = Priors(
     share_sigma_o=True,
     effort=["<b>"],
     limits={"depletion": (0.02, np.inf)},
-    preset="jabba",
 )
+EVERY = restored(EVERY.__getstate__() | {"preset": "jabba"})
 
 
 def saved(fit, folder):
