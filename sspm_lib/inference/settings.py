@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from numbers import Real
 
-from sspm_lib.errors import InputError, check_choice, check_count
+from sspm_lib.errors import InputError, check_choice, check_count, check_switch
 
 _MOST_HALVINGS = 16
 
@@ -49,8 +49,10 @@ class Sampler:
             raise InputError(f"halvings is {self.halvings}. Give at most {_MOST_HALVINGS}.")
         if not (isinstance(self.acceptance, Real) and 0 < self.acceptance < 1):
             raise InputError(f"acceptance is {self.acceptance!r}. Give a number between 0 and 1.")
+        check_switch("batched", self.batched)
         limit: object = self.time_limit
-        if not (limit is None or (isinstance(limit, Real) and 0 < float(limit) < float("inf"))):
+        seconds = isinstance(limit, Real) and 0 < float(limit) < float("inf")
+        if not (limit is None or seconds) or limit is True:
             raise InputError(f"time_limit is {limit!r}. Give a positive, finite number of seconds.")
 
     def stricter(self) -> "Sampler":

@@ -10,7 +10,7 @@ import numpy as np
 from sspm_lib.continuous import diffusion
 from sspm_lib.continuous.diffusion import Diffusion
 from sspm_lib.data import Stock
-from sspm_lib.errors import InputError, check_count
+from sspm_lib.errors import InputError, check_count, check_switch
 from sspm_lib.inference.chains import Chains, Draws, Work
 from sspm_lib.inference.independence import Independent
 from sspm_lib.inference.scheduling import Job, run
@@ -78,6 +78,10 @@ def fit_many(
     one compilation. Shorter ones join in if `pad_to` is the number of years of the longest.
     """
     check_count("seed", seed, 0)
+    check_count("pad_to", pad_to, 0)
+    check_switch("progress", progress)
+    if isinstance(stocks, Stock):
+        raise InputError("fit_many takes a list of stocks. For one stock, call fit.")
     sampler = sampler or Sampler()
     if not isinstance(sampler, Sampler):
         raise InputError(f"sampler is {sampler!r}. Give a Sampler, such as Sampler(draws=2000).")

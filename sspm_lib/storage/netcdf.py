@@ -127,14 +127,8 @@ def _read(file: Any) -> Fit:
         last = tuple(axes[axis] for axis in own_axes(name))
         if draws[name].shape != statistics["divergences"].shape + last:
             raise ValueError(f"the draws of {name} do not match the data")
-    # Samplers gain and lose settings between releases, and an old fit must open all the same.
-    settings, unlimited = {field.name for field in fields(Sampler)}, {"time_limit": None}
     attempts = tuple(
-        Attempt(
-            Sampler(**{n: v for n, v in (unlimited | one["sampler"]).items() if n in settings}),
-            one["seconds"],
-            one["gradients"],
-        )
+        Attempt(_sampler(one["sampler"]), one["seconds"], one["gradients"])
         for one in about["attempts"]
     )
     priors = prior_records.from_record(about["priors"])
@@ -142,3 +136,12 @@ def _read(file: Any) -> Fit:
     if not priors.options.steps:
         return Fit(*parts)
     return ContinuousFit(*parts, Optimised(**about["optimised"]) if priors.laplace else None)
+
+
+def _sampler(record: dict[str, Any]) -> Sampler:
+    """Samplers gain and lose settings and checks, and an old fit must open all the same."""
+    given = {one.name: record[one.name] for one in fields(Sampler) if one.name in record}
+    batched, limit = given.get("batched"), given.get("time_limit")
+    given["batched"] = None if batched is None else bool(batched)
+    given["time_limit"] = None if limit is None else float(limit)
+    return Sampler(**given)
