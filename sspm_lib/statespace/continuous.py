@@ -17,6 +17,7 @@ from sspm_lib.model.observation import index_centres
 from sspm_lib.model.priors import Priors, restore_fixed
 from sspm_lib.model.transition import Growth, reference_points
 from sspm_lib.statespace.result import Fit
+from sspm_lib.statespace.unused import unused_settings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -87,8 +88,9 @@ class ContinuousFit(Fit):
     def notes(self) -> list[str]:
         """What a user should know beside the verdict."""
         options, notes = self.priors.options, [] if self.optimised else self._sampler_notes()
+        notes += unused_settings(self)
         if self.optimised and self.optimised.cause:
-            return ["Without an optimum, the intervals and chances have no meaning."]
+            return ["Without an optimum, the intervals and chances have no meaning.", *notes]
         if self.optimised and self.optimised.starts > 1:
             notes.append(f"The optimiser converged only from start {self.optimised.starts}.")
         if options.stochastic_msy and "msy_deterministic" not in self.draws:

@@ -15,6 +15,7 @@ from sspm_lib.model.priors import Priors, is_fixed, names
 from sspm_lib.model.transition import FLOOR, Growth
 from sspm_lib.statespace.cautions import option_cautions
 from sspm_lib.statespace.full_assessment import full_assessment
+from sspm_lib.statespace.unused import unused_settings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -184,7 +185,7 @@ class Fit:
                 f"In {self.floor_share:.2%} of draws a year's catch exceeds the stock, which is "
                 "then held at a floor of 0.001 K. There the model takes catch that was not there."
             )
-        return notes + option_cautions(self.stock, self.priors, self.draws)
+        return notes + option_cautions(self.stock, self.priors, self.draws) + unused_settings(self)
 
     def log_likelihood(self) -> np.ndarray:
         """Each log index's density given the path: (chains, draws, indices, years), NaN in gaps."""
