@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sspm_lib.cli.config import BASE, read_config
 from sspm_lib.cli.console import remarks, tell
-from sspm_lib.cli.flags import MODEL, SAMPLER, add_flags, typed
+from sspm_lib.cli.flags import MODEL, SAMPLER, Last, add_flags, typed
 from sspm_lib.cli.reading_options import read_source
 from sspm_lib.cli.rows import Rows
 from sspm_lib.data import Stock
@@ -32,10 +32,14 @@ class Case(NamedTuple):
 
 def add_fitting_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--config", metavar="FILE.toml", help="take the settings from this file; flags override it"
+        "--config",
+        action=Last,
+        metavar="FILE.toml",
+        help="take the settings from this file; flags override it",
     )
     parser.add_argument(
         "--priors",
+        action=Last,
         metavar="TABLE",
         help="priors and options for each stock, in the columns stock, r_low, r_high and so on; "
         "or CMSY++'s ID file",
@@ -63,7 +67,10 @@ def base_layers(args: argparse.Namespace) -> list[Settings]:
     layers = layers_of(args)
     if len(layers) > 1:
         tell(f"Note: only the base case of {args.config} is used. sspm fit runs its variants.")
-    if rules.merged(*layers[BASE]).get("catchability", "sampled") != "sampled":
+    settings = rules.merged(*layers[BASE])
+    if settings.get("retro"):
+        tell(f"Note: retro in {args.config} has no effect here. Only sspm fit takes it.")
+    if settings.get("catchability", "sampled") != "sampled":
         raise InputError(f"{args.config}: only sspm fit takes catchability. Take it out.")
     return layers[BASE]
 
@@ -79,6 +86,8 @@ def case_of(layers: list[Settings], quiet: bool) -> Case:
     settings, notes = _with_row(layers, settings) if "priors" in settings else (settings, [])
     rules.check(settings)
     stock = read_source(settings)
+    if not stock.indices and (idle := rules.about_indices(settings)):
+        notes.append(f"There is no index, so these have no effect: {', '.join(idle)}.")
     settings = rules.for_stock(settings, stock)
     options = sampling_options(settings, quiet) | {"priors": checked_priors(settings, stock)}
     options |= {name: settings[name] for name in ["catchability"] if name in settings}

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from sspm_lib.cli import values
+from sspm_lib.cli.console import tell
 from sspm_lib.cli.values import number, switch, text, texts, whole, word
 from sspm_lib.errors import InputError
 from sspm_lib.studies.settings import OF_INDEX, OF_STOCK, OF_YEAR, Settings, spelled
@@ -157,9 +158,20 @@ _OTHERS = {
 FLAGS = READING | MODEL | SAMPLER | {name: Flag(parse, "", "") for name, parse in _OTHERS.items()}
 
 
+class Last(argparse.Action):
+    """Keep a flag's last value, and say so if that replaces another."""
+
+    def __call__(
+        self, parser: object, args: argparse.Namespace, value: object, flag: str | None = None
+    ) -> None:
+        if (earlier := getattr(args, self.dest)) not in (None, value):
+            tell(f"Note: {flag} {value} replaces {flag} {earlier}, since only the last one counts.")
+        setattr(args, self.dest, value)
+
+
 def add_flags(group: Any, flags: Mapping[str, Flag]) -> None:
     for name, flag in flags.items():
-        action = "append" if flag.repeats or flag.keyed else "store"
+        action = "append" if flag.repeats or flag.keyed else Last
         how: dict[str, Any] = {"action": action, "metavar": flag.metavar}
         if flag.parse is switch:
             how = {"action": argparse.BooleanOptionalAction}

@@ -99,10 +99,15 @@ def check(settings: Settings) -> None:
         _refuse_index_settings(settings, "--catch-only uses no index")
 
 
-def _refuse_index_settings(settings: Settings, lack: str) -> None:
+def about_indices(settings: Settings) -> list[str]:
+    """The flags that ask for something of an index. One that turns an option off asks nothing."""
     harmless = without_index(settings)
-    for key in (key for key, value in settings.items() if value and key not in harmless):
-        raise InputError(f"{lack}, but {spelled(key)} is about one. Leave it out, or use an index.")
+    return [spelled(key) for key, value in settings.items() if value and key not in harmless]
+
+
+def _refuse_index_settings(settings: Settings, lack: str) -> None:
+    for flag in about_indices(settings):
+        raise InputError(f"{lack}, but {flag} is about one. Leave it out, or use an index.")
 
 
 def reading(settings: Settings) -> dict[str, Any]:
@@ -159,6 +164,9 @@ def priors_of(settings: Settings, stock: Stock) -> "Priors":
     if life := {name: settings[name] for name in _LIFE if name in settings}:
         given = _from_life(life, settings) | given
     priors = _start(settings, stock, given)
+    if priors.steps and settings.get("timing ") == 0 and not priors.timing:
+        # A plain 0 is the default. By index it shows as asked for, so that a fit can speak of it.
+        priors = priors.replace(timing=dict.fromkeys(stock.indices, 0.0))
     return priors.with_shape(settings["shape"]) if "shape" in settings else priors
 
 

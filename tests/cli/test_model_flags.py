@@ -3,7 +3,9 @@ import math
 import numpy as np
 import pytest
 
-from sspm_lib.cli.flags import MODEL
+from sspm_lib import load
+from sspm_lib.cli.flags import FLAGS, MODEL, SAMPLER
+from sspm_lib.cli.values import switch
 from sspm_lib.model.options import OPTIONS
 from sspm_lib.model.priors import BELIEFS, names
 from sspm_lib.studies import settings
@@ -98,6 +100,7 @@ def test_a_doubtful_table_of_catch_cvs_is_refused(table, cause, refusal, here):
         ("--share-q cpue_a,cpue_c", "'cpue_c'"),
         ("--limit biomass=1..2", "harvest_rate"),
         ("--preset jaba", "jabba"),
+        ("--steps 4 --prior index_ratio=0.5..2 --prior sigma_o[cpue_a]=0.1", "both set the noise"),
     ],
 )
 def test_a_contradiction_is_refused_before_anything_is_written(
@@ -105,3 +108,29 @@ def test_a_contradiction_is_refused_before_anything_is_written(
 ):
     assert cause in refusal(f"{command} two.csv {words}")
     assert not (here / "out").exists()
+
+
+@pytest.mark.parametrize("name", [*MODEL, *SAMPLER, "halvings", "parameterisation", "batched"])
+def test_nonsense_is_refused_as_a_flag_a_config_key_and_a_column(name, refusal, here):
+    (here / "bad.toml").write_text(f'{name} = "banana"')
+    assert "banana" in refusal("fit two.csv --config bad.toml")
+    if name in (*MODEL, *SAMPLER) and FLAGS[name].parse is not switch:
+        assert "banana" in refusal(f"fit two.csv {settings.spelled(name)} banana")
+    if name in MODEL.keys() - {"prior", "limit"}:
+        (here / "bad.csv").write_text(f"stock,{name}\ntwo,banana\n")
+        assert "banana" in refusal("fit two.csv --priors bad.csv")
+
+
+@pytest.mark.parametrize(
+    ("line", "note"),
+    [
+        ("fit two.csv --index cpue_a --index cpue_b", "--index cpue_b replaces --index cpue_a"),
+        ("advise two.csv --config retro.toml", "retro in retro.toml has no effect"),
+        ("fit alone.csv --preset cmsy --extra-se 0.1", "have no effect: --extra-se"),
+    ],
+)
+def test_a_command_says_what_it_leaves_out(line, note, asked, here, capsys):
+    (here / "retro.toml").write_text("retro = 3")
+    load("hake").select().to_frame().to_csv("alone.csv")
+    asked(line)
+    assert note in capsys.readouterr().err
