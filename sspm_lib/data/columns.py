@@ -8,6 +8,7 @@ from functools import cache, cached_property
 from itertools import islice, pairwise
 
 from sspm_lib.data import names
+from sspm_lib.data.catches import ROUNDED
 from sspm_lib.data.cells import calendar_year, is_missing, is_number, is_value, periods_of, times_of
 from sspm_lib.data.grid import Cell, as_text, quoted
 from sspm_lib.data.header import Header
@@ -36,6 +37,11 @@ class Column:
     parted_by: str = ""  # The heading of the label, if that is a fleet, a gear or an area.
     role: Role = Role.IGNORED
     reason: str = "it belongs to another stock"
+
+    @property
+    def descriptions(self) -> list[str]:
+        """What the table's rows of descriptions and units say of the column."""
+        return self.layout.header.about(self.at)
 
     @cached_property
     def cells(self) -> dict[int, Cell]:
@@ -77,7 +83,8 @@ class Layout(Table):
         period = names.only(title, "period") or words == {"season"}
         if period and periods_of(cells, title) and column not in self.header.years[:1]:
             return "period", "its name"
-        if words in ({"dtc"}, {"dte"}) or (role is Role.YEAR and "end" in words):
+        ends = role is Role.YEAR and "end" in words and not self._stands_still(column)
+        if words in ({"dtc"}, {"dte"}) or ends:
             return "interval", "its name"
         unknown = role is Role.UNKNOWN and self.kind is Role.UNKNOWN
         # In a series, cells such as `1.2 kg` are faults to report, and not text to pass over.
@@ -101,14 +108,31 @@ class Layout(Table):
     def _is_calendar(self, column: int) -> bool:
         return sum(map(bool, map(calendar_year, cells := self._samples[column]))) > len(cells) / 2
 
+    def _stands_still(self, column: int) -> bool:
+        """Whether a column mostly repeats itself, while the years move on."""
+        cells = self._samples[column]
+        years = max((len({*self._samples[year]}) for year in self.header.years), default=0)
+        return 2 * len({*cells}) <= min(len(cells), years)
+
+    def _dates_no_row(self, column: int, series: set[str]) -> bool:
+        """Whether a column of years is a fact about the stock, as `first_catch_year` is.
+
+        `series` holds the subjects of the other columns, each of which may have years of its own.
+        """
+        title, constant = self.titles[column], len({*self._samples[column]}) == 1
+        if names.subject(title) in series:
+            return constant and self._stands_still(column)
+        return names.says(title, "milestone") or self._stands_still(column)
+
     def _year_columns(self) -> list[int]:
         titles, asked = self.titles, self._asked_year
         free = [c for c, cells in enumerate(self._samples) if cells and c not in self.keys]
         timely = [column for column in free if names.role(titles[column]) is Role.YEAR]
         calendar = [column for column in timely if self._is_calendar(column)]
         years = sorted({*asked, *calendar}) or timely[:1] or self.header.years
-        bare = asked or [column for column in years if names.only(titles[column], "year")]
         series = {names.subject(titles[c]) for c in free if c not in timely} - {""}
+        years = [c for c in years if c in asked or not self._dates_no_row(c, series)] or years
+        bare = asked or [column for column in years if names.only(titles[column], "year")]
         about = {year: names.subject(titles[year]) for year in years}
         loose = [y for y, s in about.items() if s not in series and names.role(s) is Role.UNKNOWN]
         # Side by side and naming no series, two columns are rivals and not each a series' own.
@@ -238,19 +262,40 @@ class Layout(Table):
     def _repeated(self, column: Column, first: int, row: int, time: float) -> Question:
         """The question that points to whatever tells two rows of one time apart."""
         readings: dict[str, str] = {}
+        is_catch = column.role is Role.CATCH
+        summable = not (is_catch and self._rows_overlap(column))
         for other in sorted(range(len(self.names)), key=lambda c: c not in self._labels):
             name, cells = self.names[other], self.columns[other]
             values = [*dict.fromkeys(as_text(cells[row]) for row in column.rows)]
             if other == column.at or cells[first] == cells[row] or other in self._years:
                 continue
             if 2 * len(values) <= len(column.rows) + (other in self._labels) and len(readings) < 9:
-                readings |= {flag("rows", f"{name}={v}"): "only those rows" for v in values[:8]}
-                readings[flag("by", *each(self.options.by), name)] = "they are fleets or surveys"
+                key = other + 1 if "=" in name else name
+                readings |= {flag("rows", f"{key}={v}"): "only those rows" for v in values[:8]}
+                versions = is_catch and all(names.only(value, "version") for value in values)
+                versions |= is_catch and names.only(name, "version")
+                totals = is_catch and any(names.says(value, "total") for value in values)
+                summable &= not (versions or totals)
+                if not versions:
+                    by = flag("by", *each(self.options.by), name)
+                    readings[by] = "they are fleets or surveys"
             elif self._is_calendar(other):
                 readings[flag("year", name)] = "these are the times"
-        readings[flag("repeats", "sum")] = "add up each year's catch, and average its index"
+        if summable:
+            readings[flag("repeats", "sum")] = "add up each year's catch, and average its index"
         again = f"the time {time:.7g} is repeated (first at {self.grid.place(self.numbers[first])})"
         return Question(f"{self.place(row, column.at)}: {again}. Keep one row for it.", readings)
+
+    def _rows_overlap(self, column: Column) -> bool:
+        """Whether the rows of each repeated time are copies, or hold a total of the others."""
+        times, amounts = self.columns[self._year_of(column)], dict[Cell, list[float]]()
+        for row in column.cells:
+            if (value := self.number(row, column.at)) > 0:
+                amounts.setdefault(times[row], []).append(value)
+        return all(
+            len({*values}) == 1 or math.isclose(2 * max(values), sum(values), rel_tol=ROUNDED)
+            for values in amounts.values()
+        )
 
 
 def _single(column: Column, moments: dict[int, tuple]) -> list[int]:

@@ -2,9 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice, pairwise
+from itertools import islice, pairwise, takewhile
 
 from sspm_lib.data import names
 from sspm_lib.data.cells import calendar_year, is_missing, is_number, is_value
@@ -14,7 +14,8 @@ from sspm_lib.data.options import Options, each
 from sspm_lib.errors import InputError
 
 HEAD_ROWS = 200
-HEADER_DEPTH = 4
+# A header is at most so many rows above the data, with descriptions and units between.
+HEADER_DEPTH = 8
 MAX_COLUMNS = 1000
 # DLMtool's rows of catch at age and at length do not follow the years above them.
 _BY_SIZE = re.compile(r"CA[AL][ _](\d{4}|bins|mids)|Vuln ")
@@ -30,6 +31,11 @@ class Header:
     top: int
     start: int
     is_turned: bool = False  # The years ran across.
+    descriptions: tuple[list[str], ...] = ()  # Rows that describe the columns, or give units.
+
+    def about(self, column: int) -> list[str]:
+        """What the rows of descriptions and units say of a column."""
+        return [row[column] for row in self.descriptions if column < len(row) and row[column]]
 
     @property
     def names(self) -> list[str]:
@@ -45,7 +51,50 @@ def head_of(grid: Grid) -> list[Row]:
 def find_header(grid: Grid, year: str | None) -> Header | None:
     """The header over a column of years, known by its name or else by its values."""
     head = head_of(grid)
-    return _by_name(grid, head, year) or _across(grid, head) or _by_values(grid, head)
+    first = header = _by_name(grid, head, year)
+    rest = head
+    while header and _holds_settings(header, head, year):
+        rest = [row for row in head if row[0] > header.start]
+        header = _by_name(grid, rest, year)
+    header = header or _across(grid, rest) or _by_values(grid, rest)
+    # No new table begins without a header, or with one that is merely repeated.
+    if not (first and header) or header.cells == first.cells or not _is_wordy([*header.cells]):
+        return first or header
+    note = f"The table at {grid.place(first.top)} has no series of years, and is skipped."
+    return replace(header, grid=replace(header.grid, notes=(*header.grid.notes, note)))
+
+
+def _holds_settings(header: Header, head: list[Row], year: str | None) -> bool:
+    """Whether a table only mentions a year, as in `rate,base year`, and has no series of them."""
+    below = (cells for number, cells in head if number >= header.start)
+    rows = [*takewhile(lambda cells: _holds_values(cells) and not _runs_across(cells), below)]
+    times = [[at(cells, column) for cells in rows] for column in header.years]
+    exact = any(_is_exactly_year(header.cells[column], year) for column in header.years)
+    series = bool({Role.CATCH, Role.INDEX, Role.EFFORT} & {*map(names.role, header.cells)})
+    if exact and (series or any(map(names.kinds, header.cells))):
+        return False
+    if not any(calendar_year(cell) for cells in times for cell in cells):
+        return not any(map(_counts_up, times))
+    return all(len({*cells}) < 2 for cells in times) and not (series and rows[1:])
+
+
+def _counts_up(cells: list[Cell]) -> bool:
+    whole = [int(text) for text in map(as_text, cells) if text.isdecimal() and len(text) < 5]
+    return any(later == earlier + 1 for earlier, later in pairwise(whole))
+
+
+def _holds_values(cells: list[Cell]) -> bool:
+    return any(map(is_value, cells)) and not is_describing(cells)
+
+
+def is_describing(cells: list[Cell]) -> bool:
+    """Whether a row begins with a word such as `Description` or `Unit`, and holds no year."""
+    label = as_text(next((cell for cell in cells if cell != ""), ""))
+    return names.only(label, "describing") and not any(map(calendar_year, cells))
+
+
+def _is_exactly_year(word: str, year: str | None) -> bool:
+    return names.only(word, "year time") or names.folded(word) == names.folded(year or "?")
 
 
 def headers_of(grid: Grid, options: Options) -> list[Header]:
@@ -83,16 +132,29 @@ def _is_wordy(cells: list[Cell]) -> bool:
 def _by_name(grid: Grid, head: list[Row], year: str | None) -> Header | None:
     for first, (_, cells) in enumerate(head):
         options = []
-        for top in range(max(first - HEADER_DEPTH, 0), first) if any(map(is_value, cells)) else ():
+        for top in range(max(first - HEADER_DEPTH, 0), first) if _holds_values(cells) else ():
             words = _over(grid, head[top][1], cells)
             asked = [names.folded(word) == names.folded(year or "?") for word in words]
             years = [c for c, word in enumerate(words) if asked[c] or names.role(word) is Role.YEAR]
             if _is_wordy(head[top][1]) and any(is_value(at(cells, column)) for column in years):
-                known = sum(names.role(word) is not Role.UNKNOWN for word in words)
-                options.append((len(words) == len(cells), known, top, words, years))
+                options.append((_merit(words, years, cells), top, words, years))
         if options:
-            return _header(grid, head, *max(options)[2:])
+            _, top, words, years = max(options)
+            rivals = [row for _, row, theirs, _ in options if len(theirs) == len(words)]
+            return _header(grid, head, top, words, years, rivals)
     return None
+
+
+def _merit(words: list[str], years: list[int], cells: list[Cell]) -> tuple[int, ...]:
+    """What tells a header over these cells from a title or a description, best evidence first."""
+    return (
+        any(calendar_year(at(cells, column)) for column in years),
+        len(words) == len(cells),
+        not is_describing([*words]),
+        not any(word and not names.without(word, "unit") for word in words[1:]),
+        sum(names.only(word, "year time catch landings index effort") for word in words),
+        sum(names.role(word) is not Role.UNKNOWN for word in words),
+    )
 
 
 def _over(grid: Grid, header: list[Cell], row: list[Cell]) -> list[str]:
@@ -108,19 +170,42 @@ def _over(grid: Grid, header: list[Cell], row: list[Cell]) -> list[str]:
     return [words[0].lstrip("# "), *words[1:]]
 
 
-def _header(grid: Grid, head: list[Row], top: int, words: list[str], years: list[int]) -> Header:
-    first = next(row for row in range(top + 1, len(head)) if any(map(is_value, head[row][1])))
-    for _, cells in head[top + 1 : first]:
-        # A second row holds units, or completes the names above, which may span merged cells.
-        given = words[:1]
-        for word, cell in zip(words[1:], cells[1:], strict=False):
-            given.append(word or (given[-1] if cell != "" else ""))
-        for column, (word, cell) in enumerate(zip(given, cells, strict=False)):
-            if given.count(word) > 1 or not word or names.role(str(cell)) is Role.ERROR:
-                words[column] = f"{word} {cell}".strip()
+def _header(
+    grid: Grid,
+    head: list[Row],
+    top: int,
+    words: list[str],
+    years: list[int],
+    rivals: Sequence[int] = (),
+) -> Header:
+    """The header at row `top` of the head. `rivals` are other rows that could have been it."""
+    below = range(top + 1, len(head))
+    first = next((row for row in below if _holds_values(head[row][1])), len(head) - 1)
+    descriptions = []
+    for row, (_, cells) in enumerate(head):
+        texts = [as_text(cell) for cell in cells]
+        if top < row < first:
+            descriptions.append(_complete(words, texts))
+        elif row != top and (row in rivals or is_describing(cells)):
+            descriptions.append(texts)
+    # A row of another width, such as a comment, does not line up with the columns.
+    aligned = tuple(
+        texts for texts in descriptions if len(texts) == len(words) or not grid.is_spaced
+    )
     note = f"{grid.place(head[top][0])} is the header, and other lines above the data are skipped."
     grid = replace(grid, notes=(*grid.notes, note)) if first > 1 else grid
-    return Header(grid, words, years, head[top][0], head[first][0])
+    return Header(grid, words, years, head[top][0], head[first][0], descriptions=aligned)
+
+
+def _complete(words: list[str], texts: list[str]) -> list[str]:
+    """Complete the names, which may span merged cells, from a row below. Returns what is left."""
+    given, left = words[:1], [*texts]
+    for word, text in zip(words[1:], texts[1:], strict=False):
+        given.append(word or (given[-1] if text else ""))
+    for column, (word, text) in enumerate(zip(given, texts, strict=False)):
+        if given.count(word) > 1 or not word or names.described(text) is Role.ERROR:
+            words[column], left[column] = f"{word} {text}".strip(), ""
+    return left
 
 
 def _counts_years(cells: list[Cell]) -> bool:
@@ -148,9 +233,13 @@ def _years_across(cells: list[Cell]) -> dict[int, Cell]:
     return {column: cell for column, cell in enumerate(bare) if calendar_year(cell)}
 
 
+def _runs_across(cells: list[Cell]) -> bool:
+    return _counts_years([*_years_across(cells).values()][:3])
+
+
 def _across(grid: Grid, head: list[Row]) -> Header | None:
     """Recast a table whose years run across as a long one: its labels, a year and a value."""
-    runs = (row for row in head if _counts_years([*_years_across(row[1]).values()][:3]))
+    runs = (row for row in head if _runs_across(row[1]))
     top, cells = next(runs, (0, []))
     width = min(_years_across(cells), default=0)
     if not width or grid.is_spaced or any(map(is_number, cells[:width])):

@@ -5,6 +5,7 @@ import tomllib
 import unicodedata
 from enum import StrEnum
 from functools import lru_cache
+from itertools import takewhile
 from pathlib import Path
 
 Role = StrEnum("Role", "YEAR STOCK CATCH INDEX ERROR EFFORT SETTING IGNORED UNKNOWN")
@@ -18,7 +19,9 @@ def vocabulary(kinds: str) -> frozenset[str]:
     return frozenset(word for kind in kinds.split() for word in _LISTS[kind].split())
 
 
-_KNOWN = vocabulary(" ".join(_LISTS))
+_KNOWN = vocabulary(" ".join(kind for kind in _LISTS if kind != "clause"))
+_BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
+_CATCH_OVER_BIOMASS = re.compile(r"(catch|landings|yield|captura) per (\w+ )?(biomas|ssb)")
 _AFFIXES = sorted(
     {word for word in vocabulary("year time catch landings index effort stock") if len(word) > 3}
     | {"obs", "total", "stdevfac", "value"},
@@ -28,7 +31,13 @@ _AFFIXES = sorted(
 
 def folded(name: str) -> str:
     """The name without case, accents, commas or spacing, for comparison."""
-    return " ".join(_unaccented(name).casefold().replace(",", " ").split())
+    return " ".join(typeable(_unaccented(name)).casefold().split())
+
+
+def typeable(name: str) -> str:
+    """The name with spaces for its commas, and for what a terminal cannot show."""
+    text = name.replace(",", " ")
+    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
 
 
 def _unaccented(name: str) -> str:
@@ -47,11 +56,17 @@ def words(name: str) -> tuple[str, ...]:
 
 
 def _parts(word: str) -> list[str]:
+    """The words that were run together, as in `totalcatch`. `catcher` is one word."""
     for affix in () if word in _KNOWN else _AFFIXES:
         if word.startswith(affix):
-            return [affix, *_parts(word.removeprefix(affix))]
-        if word.endswith(affix):
-            return [*_parts(word.removesuffix(affix)), affix]
+            parts = [affix, *_parts(word.removeprefix(affix))]
+        elif word.endswith(affix):
+            parts = [*_parts(word.removesuffix(affix)), affix]
+        else:
+            continue
+        # No ordinary word holds an acronym such as CPUE.
+        if "pue" in affix or all(part in _KNOWN or len(part) == 1 for part in parts):
+            return parts
     return [word] if word else []
 
 
@@ -74,6 +89,28 @@ def is_age(name: str) -> bool:
     return bool(re.fullmatch(r"X?\d\d?[+.]?", name)) or (numbered and says(name, "ages"))
 
 
+def is_exploitation(name: str) -> bool:
+    """Whether the name is that of a rate of removal. `Total mortality` may be dead catch."""
+    if _CATCH_OVER_BIOMASS.search(" ".join(words(name))):
+        return True
+    dead = says(name, "total catch landings discards unit")
+    rate = says(name, "exploitation") or (says(name, "mortality") and not dead)
+    return rate and not says(name, "catch landings effort") and not says(name, "surveys")
+
+
+def is_sampling(name: str, others: list[str]) -> bool:
+    """Whether the name tells how a survey, or one of the `others`, was sampled."""
+    text = re.sub(r"(?i)(km|nmi?)\W?[2²]", "km", _BRACKETS.sub(" ", name[:200]))
+    # In English the last word says what a thing is: an `area survey` is a survey.
+    if not says(text, "sampling") or words(text)[-1] == "survey":
+        return False
+    rest = without(text, "sampling counted average filler")
+    owners = {without(_BRACKETS.sub(" ", other), "filler unit") for other in others}
+    # `cpue_hooks` may be another CPUE, and `catch_vessels` another catch.
+    owned = rest in owners and not (says(text, "count") and says(text, "catch landings index"))
+    return owned or vocabulary("surveys").issuperset(rest)
+
+
 def taxon(name: str) -> str:
     """The species that the name gives, in English or in Latin."""
     latin = re.fullmatch(r"[A-Z][a-z]+(us|[aeio]s|[ax]|um|o)[ ._][a-z]+(us|is|a|um|i|pp)", name)
@@ -93,9 +130,36 @@ def only(name: str, kinds: str) -> bool:
 @lru_cache(maxsize=8192)
 def role(name: str) -> Role:
     """The role that the name gives. Words in brackets count only where they change a series."""
-    outside, whole = _role(re.sub(r"\(.*?\)|\[.*?\]", " ", name[:200])), _role(name)
+    outside, whole = _role(_BRACKETS.sub(" ", name[:200])), _role(name)
     changed = whole is Role.ERROR or (outside, whole) == (Role.CATCH, Role.INDEX)
     return whole if outside is Role.UNKNOWN or changed else outside
+
+
+def described(text: str) -> Role:
+    """The role that a description or a unit gives: `Biomass in the last year` is an index.
+
+    IGNORED says that it is not an ordinary series, and UNKNOWN that the text does not tell.
+    """
+    opening = opening_of(text)
+    if is_exploitation(opening) or only(opening, "per") or is_sampling(opening, []):
+        return Role.IGNORED
+    if (
+        says(opening, "doubtful")
+        or words(opening)[:1] == ("f",)
+        or {"harvest", "rate"} <= {*words(opening)}
+    ):
+        return Role.IGNORED
+    found = role(opening) if says(opening, "catch landings index effort error cv derived") else None
+    if found is Role.CATCH and says(text, "per"):
+        return Role.INDEX
+    return found or Role.UNKNOWN
+
+
+def opening_of(text: str) -> str:
+    """The words of a description that say what the thing is, without those of time."""
+    first = re.split(r"[,;:(\[]", text.lstrip("(["))[0]
+    opening = takewhile(lambda word: word not in vocabulary("clause"), words(first))
+    return " ".join(word for word in opening if word not in vocabulary("year time period"))
 
 
 def _role(name: str) -> Role:
@@ -130,6 +194,16 @@ def subject(name: str) -> str:
 
 
 @lru_cache(maxsize=8192)
+def unitless(name: str) -> str:
+    """The subject without its unit: `lpue (kg/h)`, `lpue_kg` and `lpue_se` all give `lpue`."""
+    text = _BRACKETS.sub(lambda inside: "" if says(inside[0], "unit per") else inside[0], name)
+    kept = words(subject(text))
+    if says(text, "unit") and "per" in kept[2:]:
+        kept = kept[: kept.index("per", 2)]
+    return " ".join(word for word in kept if word not in vocabulary("unit"))
+
+
+@lru_cache(maxsize=8192)
 def qualifier(name: str) -> str:
     """What tells a series from others of its role: `cpue_2` and `timeI2` both give `2`."""
     rest = without(subject(name), "catch landings index effort derived per unit")
@@ -138,7 +212,7 @@ def qualifier(name: str) -> str:
 
 def namesakes(name: str, others: list[str]) -> list[int]:
     """The places of the other names that are about the same series as this one."""
-    for key in (subject, qualifier):
+    for key in (subject, unitless, qualifier):
         if key(name) and (same := [at for at, it in enumerate(others) if key(it) == key(name)]):
             return same
     return []

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sspm_lib.data.grid import named, quoted
-from sspm_lib.data.names import folded
+from sspm_lib.data.names import folded, typeable
 from sspm_lib.errors import InputError, check_choice, check_count
 
 Names = str | Sequence[str] | None
@@ -81,7 +81,7 @@ class Question(InputError):
 
 def flag(name: str, *values: object) -> str:
     """An option as it is typed. Names match without their own commas, so those are left out."""
-    text = ",".join(str(value).replace(",", " ") for value in values)
+    text = ",".join(typeable(str(value)) for value in values)
     return f"--{name}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
 
 
@@ -100,9 +100,30 @@ def pick(wanted: str, choices: Sequence[str], option: str, kind: str = "column")
 def each(wanted: Names, choices: Sequence[str] = ()) -> list[str]:
     """The names in a list, or in one string with commas between them."""
     if isinstance(wanted, str | int):
-        whole = folded(str(wanted)) in map(folded, choices)
-        return [str(wanted)] if whole else [name.strip() for name in str(wanted).split(",")]
+        text, known = str(wanted), {*map(folded, choices)}
+        parts = [name.strip() for name in text.split(",")]
+        # `North,East` is two columns, even beside one named `North East`.
+        whole = folded(text) in known and not known.issuperset(map(folded, parts))
+        return [text] if whole or text in choices else parts
     return [str(name) for name in wanted or ()]
+
+
+def fallbacks(wanted: Names, choices: Sequence[str]) -> list[list[str]]:
+    """The groups of names in `A,B or C`. An `or` within one of the choices parts nothing."""
+    if not isinstance(wanted, str):
+        return [each(wanted, choices)]
+    groups, known = [list[str]()], {*map(folded, choices)}
+    for text in each(wanted, choices):
+        pieces = text.split(" or ")
+        while pieces:
+            runs = (
+                n for n in range(len(pieces), 1, -1) if folded(" or ".join(pieces[:n])) in known
+            )
+            length = next(runs, 1)
+            groups[-1].append(" or ".join(pieces[:length]).strip())
+            if pieces := pieces[length:]:
+                groups.append([])
+    return groups
 
 
 def chosen(wanted: Names, choices: list[str], option: str, kind: str) -> list[str]:

@@ -3,25 +3,30 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from itertools import permutations
 from typing import Any
 
 from sspm_lib.data import names
 from sspm_lib.data.aspic import is_aspic, read_aspic
 from sspm_lib.data.columns import Layout
+from sspm_lib.data.evidence import holds_only_catch
 from sspm_lib.data.examples import BUNDLED_UNITS, load
 from sspm_lib.data.grid import named, quoted
 from sspm_lib.data.header import Header, find_header, headers_of
 from sspm_lib.data.names import Role
 from sspm_lib.data.options import Caution, Options, Question, chosen, each, flag, pick
-from sspm_lib.data.roles import Reading, holds_only_catch
+from sspm_lib.data.roles import Reading
 from sspm_lib.data.series import narrowed
 from sspm_lib.data.sources import Opened, Source, opened
 from sspm_lib.data.stock import Stock
 from sspm_lib.data.table import conditions
+from sspm_lib.data.trials import trying_readings
 from sspm_lib.errors import InputError
 
 _KINDS = [Role.CATCH, Role.INDEX, Role.ERROR, Role.EFFORT]
+# A reading that is offered for a whole table is tried on only so many of its stocks.
+_TRIAL_STOCKS = 2
 FOR_ANY_STOCK = "--index, --catch-only, --start-year and --end-year apply"
 
 
@@ -47,6 +52,11 @@ def read(*sources: Source, **options: Any) -> Stock:
     if not 1 <= len(sources) <= 3:
         raise InputError(f"{len(sources)} sources were given. Give one, or catch, index and SE.")
     files = [opened(source) for source in sources]
+    with trying_readings(partial(_one_stock, files), files, asked):
+        return _one_stock(files, asked)
+
+
+def _one_stock(files: list[Opened], asked: Options) -> Stock:
     with _naming(files):
         if len(files) == 1 and is_aspic(files[0].text):
             return read_aspic(files[0].text, files[0].name, asked)
@@ -71,13 +81,24 @@ def read_stocks(
     `by_stock` gives a stock options of its own, such as `catch_only` or `start_year`.
     """
     asked, files = Options(**options), [opened(one) for one in (source, *others)]
+    read_all = partial(_every_stock, files, by_stock or {})
+    with trying_readings(partial(read_all, most=_TRIAL_STOCKS), files, asked):
+        return read_all(asked)
+
+
+def _every_stock(
+    files: list[Opened],
+    by_stock: Mapping[str, Mapping[str, Any]],
+    asked: Options,
+    most: int | None = None,
+) -> dict[str, Stock | InputError]:
     with _naming(files):
         layouts, every, wanted = _stocks(files, asked, in_columns=True)
     stocks: dict[str, Stock | InputError] = {}
-    for name in wanted:
+    for name in wanted[:most]:
         try:
             with _naming(files, name if every else ""):
-                own = replace(asked, **(by_stock or {}).get(name, {}))
+                own = replace(asked, **by_stock.get(name, {}))
                 stocks[name] = Reading(layouts, name, every, own).stock()
         except InputError as error:
             stocks[name] = error.with_traceback(None)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import replace
 from itertools import combinations
 
@@ -9,72 +10,16 @@ import numpy as np
 
 from sspm_lib.data import catches, names
 from sspm_lib.data.columns import Column, Layout
+from sspm_lib.data.evidence import BESIDE_AN_INDEX, are_parts, give_roles, holds_only_catch
 from sspm_lib.data.grid import as_text, named, quoted
-from sspm_lib.data.header import Header
 from sspm_lib.data.names import Role
-from sspm_lib.data.options import Caution, Names, Options, Question, each, flag, pick
+from sspm_lib.data.options import Caution, Names, Options, Question, each, fallbacks, flag, pick
 from sspm_lib.data.series import Series, build_stock, per_effort
 from sspm_lib.data.stock import MAX_INDICES, Stock
 from sspm_lib.errors import InputError, check_choice
 
 _BASES = {"linear": 0.0, "log": math.e, "log10": 10.0}
-
-
-def _counts_rows(column: Column) -> bool:
-    """Whether the column rises on every row, mostly by one, for too long to be chance."""
-    found = (re.fullmatch(r"(\d{1,9})([.,]00?)?", as_text(cell)) for cell in column.cells.values())
-    whole = [int(match[1]) for match in found if match]
-    steps = np.diff(whole)
-    least = 5 if names.only(column.title, "numbering") else 10
-    return len(whole) == len(column.rows) >= least and bool(steps.min() == np.median(steps) == 1)
-
-
-def _first_role(column: Column, others: list[str]) -> tuple[Role, str]:
-    """What a column's name, its table and its values say, before it is weighed against others."""
-    title, kind = column.title, column.layout.kind
-    alone = kind is Role.UNKNOWN
-    role = names.role(title) if alone or len(title) > 1 else Role.UNKNOWN
-    if not column.cells:
-        return Role.IGNORED, "it is empty"
-    spare = len(others) > alone and (role is Role.UNKNOWN or names.only(title, "numbering"))
-    if spare and _counts_rows(column):
-        return Role.IGNORED, "it numbers the rows"
-    if role is Role.YEAR:
-        timely = not names.says(title, "catch index") if alone else names.only(title, "year time")
-        role = Role.IGNORED if timely else Role.UNKNOWN
-    if kind is Role.ERROR or (role is Role.UNKNOWN and not (alone or names.only(title, "count"))):
-        return kind, f"it is in the {kind} table"
-    # Where the years run across, settings are written under the first of them.
-    first_only = column.layout.header.is_turned and [*column.cells] == column.rows[:1]
-    single = len({*column.cells.values()}) == 1 and len(column.rows) > 1 + (len(column.cells) > 1)
-    if single and (role is Role.UNKNOWN or (first_only and alone and role is not Role.ERROR)):
-        return Role.SETTING, "it has a single value"
-    if role is Role.UNKNOWN:
-        if names.says(title, "count") and not names.says(title, "per"):
-            doubt = kind is Role.CATCH and len(title) == 1
-            return Role.UNKNOWN if doubt else Role.IGNORED, "its name is that of a count"
-        if names.namesakes(title, [other for other in others if names.role(other) is Role.ERROR]):
-            return Role.INDEX, "it has errors under its own name"
-    if not alone and role not in (kind, Role.EFFORT):
-        # A fleet may be called `LL_SE` or `Survey`, so such a name needs some support.
-        own = names.qualifier(title).strip("0123456789")
-        stray = own and not names.namesakes(title, others) and role is not Role.INDEX
-        supported = role is Role.IGNORED or own or kind in map(names.role, others)
-        if stray or (not supported and Role.CATCH in (kind, role)):
-            return Role.UNKNOWN, ""
-        if role is Role.CATCH:
-            return Role.IGNORED, "the catch is in another table"
-    return Role.IGNORED if role is Role.STOCK else role, "its name"
-
-
-def holds_only_catch(header: Header) -> bool:
-    """Whether a table on its own is like JABBA's catch file, whose columns need not say so."""
-    titles = [t for c, t in enumerate(header.cells) if t and c not in header.years]
-    titles = [title for title in titles if names.role(title) is not Role.STOCK]
-    if header.is_turned or {Role.CATCH, Role.INDEX, Role.EFFORT} & {*map(names.role, titles)}:
-        return False
-    parts = all(names.kinds(title) or names.says(title, "total other") for title in titles)
-    return bool(titles) and (parts or len(titles) == 1 or names.says(header.grid.name, "catch"))
+_KIN = "arithmetic: it is a part or a total of the catch"
 
 
 class Reading:
@@ -92,9 +37,8 @@ class Reading:
         self.columns: list[Column] = []
         for layout, columns in self.tables.items():
             columns = self._own(columns, others) if others and not layout.groups else columns
+            give_roles(columns, self.notes)
             for column in columns:
-                titles = [other.title for other in columns if other is not column]
-                column.role, column.reason = _first_role(column, titles)
                 if column.role is Role.INDEX and column.name in _names(self._with(Role.INDEX)):
                     column.name = f"{layout.grid.name} {column.name}"
                 self.columns.append(column)
@@ -188,46 +132,99 @@ class Reading:
         return replace(stock, unit=unit[1] if unit else "", roles=self._roles())
 
     def _asked_catch(self) -> list[Series]:
-        wanted, every, catch = self.options.catch, _names(self.columns), list[Series]()
-        spliced = isinstance(wanted, str) and wanted not in every
-        for group in str(wanted).split(" or ") if spliced else [wanted]:
+        catch = list[Series]()
+        for group in fallbacks(self.options.catch, _names(self.columns)):
             columns = self._asked(group, Role.CATCH, "--catch")
-            parted = len(columns) > len(each(group, every))
+            if not (parted := len(columns) > len(group)):
+                self._check_sum(columns)
             covered = {year for series in catch for year in series.totals}
             for one in self._weighed(columns) if parted else map(self._series, columns):
                 records = [record for record in one.records if int(record.start) not in covered]
                 catch.append(Series(one.name, records))
+        self._leave(self._kin(self._with(Role.CATCH)), _KIN)
         unclear = [c for c in self._with(Role.UNKNOWN) if c.layout.kind is Role.CATCH]
         self._leave(self._with(Role.CATCH) + unclear, "a flag names the catch")
         return catch
+
+    def _check_sum(self, columns: list[Column]) -> None:
+        """Refuse to add a total to its parts. Where only arithmetic shows it, give a caution."""
+        amounts = self._amounts(columns) if columns[2:] else []
+        inside = catches.totals_of(amounts)
+        for total in dict.fromkeys(inside.values()):
+            parts = named(name for name in inside if inside[name] == total)
+            problem = f"{quoted(total)} is the sum of {parts}, so --catch counts them twice."
+            if names.says(total, "total"):
+                raise Question(problem, catches.offers(amounts))
+            self.notes.append(Caution(problem))
+
+    def _amounts(self, columns: list[Column]) -> list[Series]:
+        """Those of the columns that can be read as catch."""
+        found = []
+        for column in columns:
+            with suppress(InputError):
+                found.append(column.layout.series(replace(column, role=Role.CATCH)))
+        return found
+
+    def _kin(self, catch: list[Column]) -> list[Column]:
+        """The columns of unknown role that add up to a column of catch, or with one to a total."""
+        unknown = [c for c in self._with(Role.UNKNOWN) if c.layout is catch[0].layout]
+        inside = catches.totals_of(self._amounts(catch + unknown)) if unknown else {}
+        totals = {catches.outermost(column.name, inside) for column in catch}
+        return [column for column in unknown if catches.outermost(column.name, inside) in totals]
 
     def _catch(self) -> list[Column]:
         found, unknown = self._with(Role.CATCH), self._with(Role.UNKNOWN)
         if stocks := self.stocks():
             readings = {flag("stock", name): "that stock alone" for name in stocks[:11]}
-            readings[flag("catch", *_names(found))] = "one stock, with every index"
+            sums = catches.offers(self._amounts(found))
+            readings |= dict.fromkeys(sums, "one stock, with every index")
             raise Question(f"{named(stocks)} may be separate stocks, or parts of one.", readings)
         if not found:
-            pool = [*dict.fromkeys(c.name.removesuffix(f" {c.label}") for c in unknown)]
-            readings = {flag("catch", name): "this is the catch" for name in pool[:11]}
-            readings |= {flag("catch", *pool): "their sum is the catch"} if pool[1:] else {}
-            if not self.layouts[1:] and pool and holds_only_catch(self.layouts[0].header):
-                readings["--catch-only"] = "the file holds catch, and there is no index"
-            problem = "no column with numbers is named as the catch." + " Add one." * (not pool)
-            raise Question(problem + self.order, readings)
+            raise self._which_catch(unknown)
+        unclear = [column for column in unknown if column.layout.kind is Role.CATCH]
+        if unknown and not self.layouts[1:]:
+            unclear = self._like_catch(found, unknown) or unclear
+        if unclear:
+            readings = dict.fromkeys(catches.offers(self._amounts(found)), "it is not")
+            for flags, total in catches.offers(self._amounts(found + unclear)).items():
+                readings.setdefault(flags, f"it is catch: {total}")
+            raise Question(f"{named(_names(unclear))} may or may not be catch.", readings)
+        self._leave(self._kin(found), _KIN)
+        return found
+
+    def _like_catch(self, found: list[Column], unknown: list[Column]) -> list[Column]:
+        """The columns of unknown role that may hold catch which is not in those found."""
+        inside = catches.totals_of(self._amounts(found + unknown))
+        unknown = [c for c in unknown if catches.outermost(c.name, inside) not in _names(found)]
+        if any(catches.outermost(c.name, inside) in _names(unknown) for c in found):
+            return [column for column in self._kin(found) if column in unknown]
         # `Recreational` beside `Commercial catch` may be catch too.
         kinds = set.intersection(*(names.kinds(column.title) for column in found))
-        alike = [c for c in unknown if not self.layouts[1:] and kinds & names.kinds(c.title)]
-        if unclear := alike or [column for column in unknown if column.layout.kind is Role.CATCH]:
-            readings = {flag("catch", *_names(found)): "it is not"}
-            readings[flag("catch", *_names(found + unclear))] = "it is a part of the catch"
-            raise Question(f"{named(_names(unclear))} may or may not be catch.", readings)
-        return found
+        alike = [column for column in unknown if kinds & names.kinds(column.title)]
+        # So may any column, in a table of catch alone that names the catch of only some part.
+        alone = self.options.catch_only and not self._with(Role.INDEX, Role.EFFORT)
+        return alike or (unknown if alone and kinds else [])
+
+    def _which_catch(self, unknown: list[Column]) -> Question:
+        """The question for a stock none of whose columns is named as catch."""
+        pool = [*dict.fromkeys(c.name.removesuffix(f" {c.label}") for c in unknown)]
+        only_catch = not self.layouts[1:] and pool and holds_only_catch(self.layouts[0].header)
+        if only_catch and are_parts(pool):
+            readings = {}
+        elif pool == _names(unknown) and (amounts := self._amounts(unknown)):
+            readings = catches.offers(amounts, alone=True)
+        else:
+            readings = {flag("catch", name): "this is the catch" for name in pool[:11]}
+        if only_catch:
+            readings["--catch-only"] = "the file holds catch, and there is no index"
+        problem = "no column with numbers is named as the catch." + " Add one." * (not pool)
+        return Question(problem + self.order, readings)
 
     def _weighed(self, columns: list[Column]) -> list[Series]:
         found = [self._series(column) for column in columns]
         parts, lenient = all(c.parted_by for c in columns), columns[0].layout.kind is Role.CATCH
-        left = catches.choose(found, parts, lenient, self.notes) if found[1:] else {}
+        about = {column.name: " ".join(column.descriptions) for column in columns}
+        left = catches.choose(found, parts, lenient, self.notes, about) if found[1:] else {}
         for column in (column for column in columns if column.name in left):
             column.role, column.reason = Role.IGNORED, left[column.name]
         return [series for series in found if series.name not in left]
@@ -240,7 +237,10 @@ class Reading:
         # likely a detail of that series. One with years of its own may well be a survey.
         filled = {c: [r for r in c.cells if as_text(c.cells[r]).strip("0.,")] for c in self.columns}
         shapes = [filled[column] for column in self._with(Role.CATCH, Role.INDEX)]
-        details = [c for c in unknown if c.layout.kind is Role.UNKNOWN and filled[c] in shapes]
+        beside = [
+            c for c in unknown if c.layout.kind is Role.UNKNOWN or c.reason == BESIDE_AN_INDEX
+        ]
+        details = [column for column in beside if filled[column] in shapes]
         if unclear := [c for c in unknown if not found or (c.title and c not in details)]:
             ask = f"the name does not show if {named(_names(unclear))} is an index of abundance"
             raise self._which_indices(ask, found, unclear)
@@ -279,7 +279,8 @@ class Reading:
             ratios = [sum(it.get(year, 0) for it in rest) / value for year, value in own.items()]
             if ratios[2:] and np.ptp(ratios) < 0.01 * min(ratios):
                 ask = f"{quoted(column.name)} is the sum or the mean of the other indices"
-                raise self._which_indices(ask, others, [column])
+                groups = [_names(others), [column.name]]
+                raise Question(f"{ask}.", {flag("index", *it): "the indices" for it in groups})
         return found
 
     def _which_indices(self, problem: str, sure: list[Column], unsure: list[Column]) -> Question:
@@ -300,21 +301,32 @@ class Reading:
 
     def _linear(self, column: Column, scale: str, indices: list[Column]) -> Series:
         series, name = self._series(column), quoted(column.name)
-        if not scale and names.says(column.title, "log"):
-            scale = "log10" if "10" in names.words(column.title) else "log"
+        if not scale and (scale := _named_scale(column)):
             cure = "If that is wrong, give --scale linear, log or log10."
             self.notes.append(Caution(f"{name} is taken as a {scale}, and turned back. {cure}"))
-        if not scale and len({r.value for r in series.records if r.value < 0 and r.value % 1}) > 1:
-            readings = {"--scale log": "they are logarithms", "--scale linear": "they are gaps"}
+        if not scale and (sign := self._sign_of_logarithm(column)):
+            # Each of the other indices keeps the scale that it would have had.
+            scales = [_named_scale(c) or "log" * bool(self._sign_of_logarithm(c)) for c in indices]
+            readings = {}
+            for choice, meaning in (("log", "it holds logarithms"), ("linear", "it does not")):
+                scales[indices.index(column)] = choice
+                readings[flag("scale", *(one or "linear" for one in scales))] = meaning
             if others := [other.name for other in indices if other is not column]:
                 readings[flag("index", *others)] = "it is not an index"
-            raise Question(f"{name} has several negative values.", readings)
+            raise Question(f"{name} {sign}.", readings)
         check_choice("scale", scale or "linear", _BASES)
         if not (base := _BASES[scale or "linear"]):
             return series
         # A code such as -999 stays a gap.
         logs = [one for one in series.records if abs(one.value) < 99]
         return Series(series.name, [one._replace(value=base**one.value) for one in logs])
+
+    def _sign_of_logarithm(self, column: Column) -> str:
+        """What, other than its name, suggests that an index holds logarithms."""
+        if texts := [text for text in column.descriptions if names.says(text, "log")]:
+            return f"is described as {quoted(texts[0])}"
+        values = {record.value for record in column.layout.series(column).records}
+        return "has several negative values" * (sum(v < 0 and v % 1 > 0 for v in values) > 1)
 
     def _errors(self, indices: list[Column]) -> list[Column | None]:
         third = next((layout for layout in self.layouts if layout.kind is Role.ERROR), None)
@@ -366,6 +378,12 @@ class Reading:
             rows += [(c.at, c.name, str(c.role), c.reason) for c in self.tables[layout]]
             roles += [(layout.grid.name, *row[1:]) for row in sorted(rows, key=lambda row: row[0])]
         return tuple(roles)
+
+
+def _named_scale(column: Column) -> str:
+    if not names.says(column.title, "log"):
+        return ""
+    return "log10" if "10" in names.words(column.title) else "log"
 
 
 def _names(columns: list[Column]) -> list[str]:

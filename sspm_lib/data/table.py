@@ -6,7 +6,7 @@ from functools import cache, cached_property
 from sspm_lib.data import names
 from sspm_lib.data.cells import Evidence, calendar_year, is_missing, is_number, is_value, to_number
 from sspm_lib.data.grid import Cell, as_text, at, filled, listed, named, quoted
-from sspm_lib.data.header import MAX_COLUMNS, Header
+from sspm_lib.data.header import MAX_COLUMNS, Header, is_describing
 from sspm_lib.data.names import Role, folded
 from sspm_lib.data.options import Caution, Options, Question, flag, pick
 from sspm_lib.errors import InputError
@@ -115,6 +115,8 @@ class Table:
         years = [at(cells, column) for column in self.header.years]
         if not years or (not apart and any(map(is_value, years))):
             return False
+        if is_describing(cells) and not any(map(is_value, years)):
+            return True
         numbers = sum(map(is_number, cells))
         others = (cell for column, cell in enumerate(cells) if column != self.stock or apart)
         words = [as_text(cell) for cell in others if not is_value(cell) and not is_missing(cell)]
@@ -137,7 +139,11 @@ class Table:
         new = any(word != at([*self.header.cells], c) for c, word in words.items())
         known = any(names.role(word) in _SERIES and len(word) < 40 for word in words.values())
         plain = not any(map(is_value, cells)) and not as_text(cells[0]).startswith("#")
+        plain &= not is_describing(cells)
         if (ends := new and known and plain and max(words) > 0) and self.options.header is None:
+            if self._only_settings_follow(number, [*words.values()]):
+                self.notes.append(f"The table at {self.grid.place(number)} has no series of years.")
+                return True
             top = self.header.top
             readings = {flag("header", top): "the table above", flag("header", number): "the next"}
             if self.stock is None:
@@ -145,6 +151,15 @@ class Table:
             problem = f"is a second header ({named(words.values())}), so a second table may follow"
             raise Question(f"{self.grid.place(number)} {problem}.", readings)
         return ends
+
+    def _only_settings_follow(self, number: int, header: list[str]) -> bool:
+        """Whether the table under a second header has no series of years, as `base year` is not."""
+        roles = {names.role(word) for word in header if not names.says(word, "milestone")}
+        if roles & {*_SERIES}:
+            return False
+        rows, years = self.grid.rows(), self.header.years
+        dated = (line for line, cells in rows if any(calendar_year(at(cells, c)) for c in years))
+        return max(dated, default=number) < number
 
     def _width_fault(self, number: int, cells: list[Cell], last_width: int) -> InputError | None:
         width, count = len(self.names), len(cells)

@@ -3,7 +3,6 @@
 In a table ` / ` or `/` ends a line, and ` + ` parts the files.
 """
 
-import json
 import shlex
 from importlib import import_module
 
@@ -49,34 +48,6 @@ def by_year(header, *columns):
 SIX = [9, 7, 8, 4, 5, 3]
 GAPPED = [4.0, 5.0, 7.0, 8.0, 9.0, 10.0]
 CATCH = by_year("year,catch", SIX) + " + "
-
-
-@pytest.fixture
-def files(write):
-    def files(text):
-        paths = []
-        for at, one in enumerate(text.split(" + ")):
-            name, _, table = one.rpartition(": ")
-            paths.append(str(write(table.replace("/", "\n"), name or f"{at}.csv")))
-        return paths
-
-    return files
-
-
-@pytest.fixture
-def sspm(capsys):
-    """Run a command, and give its JSON, or else its question and the commands that it prints."""
-
-    def sspm(*words):
-        code = main(words)
-        out, err = capsys.readouterr()
-        if code == 0:
-            return json.loads(out)
-        assert code == 2
-        lines = err.splitlines()
-        return lines[0], [shlex.split(line)[1:] for line in lines if line.startswith("  sspm ")]
-
-    return sspm
 
 
 PLAIN = {
@@ -221,7 +192,7 @@ ASKED = {
     "alternatives": (
         "Year,Nominal,GAM/2001,100,210/2002,120,260/2003,140,300" + LL,
         "versions",
-        {360, 770, 1130},
+        {360, 770},
     ),
     "two breakdowns": (
         "Year,North,South,Trawl,Line/2001,60,40,75,25/2002,70,50,85,35/2003,80,60,99,41" + LL,
