@@ -1,5 +1,6 @@
 """What a command hands back, and how users' text reaches a terminal."""
 
+import shlex
 import sys
 import textwrap
 from collections.abc import Sequence
@@ -31,9 +32,12 @@ def refuse(error: InputError, command: str) -> None:
         tell(f"sspm: {error}")
         return
     tell(f"sspm: {error.args[0]} Run the command that says what you mean:")
+    # What follows `--` is taken for files, so the flags go before it.
+    words = shlex.split(command)
+    end = words.index("--") if "--" in words else len(words)
     for flags, meaning in error.readings.items():
         tell(f"  # {meaning}")
-        tell(f"  {command} {flags}")
+        tell(f"  {shlex.join(words[:end])} {flags} {shlex.join(words[end:])}".rstrip())
 
 
 def remarks(stock: Stock) -> list[str]:
