@@ -18,6 +18,8 @@ SEARCH_STEPS = 30_000
 TOTALS = 60
 # Only so many of the largest are tried as totals with a slip in them, and offered on their own.
 LARGEST = 9
+# Columns that may not be catch at all are searched less, if there are more than NARROW of them.
+NARROW, WIDE_TOTALS = 12, 1
 Amounts = dict[str, np.ndarray]
 # Pairs of columns that hold some of the same catch, each with the evidence for that.
 Overlaps = dict[frozenset[str], str]
@@ -121,7 +123,8 @@ def totals_of(offered: list[Series]) -> dict[str, str]:
     A column so small that rounding hides it, as an index may be, is a part only of an exact sum.
     """
     amounts = _with_catch(offered)
-    inside, proven = _nested(amounts), dict[str, str]()
+    inside = _nested(amounts, TOTALS if len(amounts) <= NARROW else WIDE_TOTALS)
+    proven = dict[str, str]()
     for total in dict.fromkeys(inside.values()):
         parts = {name: amounts[name] for name in inside if inside[name] == total}
         exact = _parts(amounts[total], parts, EXACT)
@@ -165,10 +168,10 @@ def _readings(kept: Amounts, overlaps: Overlaps, alone: bool) -> dict[str, str]:
     }
 
 
-def _nested(amounts: Amounts) -> dict[str, str]:
-    """The total that each part adds up to."""
+def _nested(amounts: Amounts, most: int = TOTALS) -> dict[str, str]:
+    """The total that each part adds up to, among the `most` largest columns."""
     inside: dict[str, str] = {}
-    for total in sorted(amounts, key=lambda name: np.nanmean(amounts[name]))[-TOTALS:]:
+    for total in sorted(amounts, key=lambda name: np.nanmean(amounts[name]))[-most:]:
         free = {name: row for name, row in amounts.items() if name not in (total, *inside)}
         # A total may be broken down more than once: by gear, and again by area.
         while parts := _parts(amounts[total], free, EXACT) or _parts(amounts[total], free, ROUNDED):

@@ -188,9 +188,11 @@ def _header(
             descriptions.append(_complete(words, texts))
         elif row != top and (row in rivals or is_describing(cells)):
             descriptions.append(texts)
-    # A row of another width, such as a comment, does not line up with the columns.
+    # A comment of another width does not line up with the columns, nor does any row between spaces.
     aligned = tuple(
-        texts for texts in descriptions if len(texts) == len(words) or not grid.is_spaced
+        texts
+        for texts in descriptions
+        if len(texts) == len(words) or not (grid.is_spaced or texts[0].startswith("#"))
     )
     note = f"{grid.place(head[top][0])} is the header, and other lines above the data are skipped."
     grid = replace(grid, notes=(*grid.notes, note)) if first > 1 else grid

@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain
 from typing import Any, NamedTuple
 
 from sspm_lib.data.options import Options, Question
@@ -14,6 +14,8 @@ from sspm_lib.errors import InputError
 # Each trial reads the files again. These keep a refusal within a few seconds.
 MAX_TRIALS = 100
 MAX_TRIAL_CELLS = 500_000
+# Columns are weighed against each other, so a cell of a wider table counts for more.
+USUAL_WIDTH = 5
 # More commands than this would not fit a screen.
 MAX_READINGS = 24
 Read = Callable[[Options], object]
@@ -43,12 +45,15 @@ def trying_readings(read: Read, files: list[Opened], options: Options) -> Iterat
 
 def _affordable_trials(files: list[Opened]) -> int:
     rows = chain.from_iterable(grid.rows() for file in files for grid in file.sheets.values())
-    cells = chain.from_iterable(cells for _, cells in rows)
+    cost = 1.0
     try:
-        count = sum(1 for _ in islice(cells, MAX_TRIAL_CELLS))
+        for _, cells in rows:
+            cost += len(cells) * max(len(cells) / USUAL_WIDTH, 1)
+            if cost > MAX_TRIAL_CELLS:
+                return 0
     except InputError:  # The fault is in a part of the file that no reading has reached.
         return 0
-    return min(MAX_TRIAL_CELLS // (count + 1), MAX_TRIALS)
+    return min(int(MAX_TRIAL_CELLS / cost), MAX_TRIALS)
 
 
 def _try_readings(question: Question, read: Read, options: Options, trials: int) -> None:

@@ -118,6 +118,11 @@ def test_a_description_that_unsettles_a_reading_is_asked_about(files, text, caus
         read(*files(text))
 
 
+def test_a_comment_below_the_header_describes_no_column(files):
+    text = table("year,catch,cpue/# landings in t, survey biomass in kg", CATCH, INDEX)
+    assert reading(files(text)) == (310, ["cpue"])
+
+
 def test_a_description_that_agrees_changes_nothing(files):
     words = "/,Landings in tonnes,Landings (t),Catch in kg per hour with a CV of 20%"
     paths = files(table(f"year,Trawl catch,Line catch,cpue{words}", NORWAY, RUSSIA, INDEX))
