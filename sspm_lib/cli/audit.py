@@ -34,12 +34,9 @@ def run(args: argparse.Namespace) -> Outcome:
         tell(remark)
 
     from sspm_lib.report import phrases
-    from sspm_lib.statespace.unused import unused_settings
     from sspm_lib.studies.audit import audit
 
     result = audit(stock, **options)
-    for note in unused_settings(result.fits[result.assumed]):
-        tell(f"Note: {note}")
     if not args.quiet:
         tell("Mapping the bias under this stock's fishing history.")
     summary = result.to_dict()
