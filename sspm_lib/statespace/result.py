@@ -17,6 +17,7 @@ from sspm_lib.model.productivity import WALK, past_growth
 from sspm_lib.model.transition import FLOOR
 from sspm_lib.statespace.cautions import option_cautions
 from sspm_lib.statespace.full_assessment import full_assessment
+from sspm_lib.statespace.unused import unused_settings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -192,7 +193,7 @@ class Fit:
                 f"In {self.floor_share:.2%} of draws a year's catch exceeds the stock, which is "
                 "then held at a floor of 0.001 K. There the model takes catch that was not there."
             )
-        return notes + option_cautions(self.stock, self.priors, self.draws)
+        return notes + option_cautions(self.stock, self.priors, self.draws) + unused_settings(self)
 
     @cached_property
     def cautions(self) -> list[str]:
