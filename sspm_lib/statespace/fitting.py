@@ -152,7 +152,7 @@ def _laid_out(
     parameterisation: str,
     catchability: str,
     years: int,
-    interim: float | None,
+    interim: float | None = None,
 ) -> Problem | Diffusion:
     if not priors.options.steps:
         return prepare(stock, priors, parameterisation, catchability, years)
