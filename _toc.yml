@@ -49,6 +49,7 @@ parts:
       - file: docs/notation
       - file: docs/command_line
       - file: docs/reading
+      - file: docs/productivity
       - file: docs/continuous
       - file: docs/other_tools
       - file: docs/python

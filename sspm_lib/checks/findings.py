@@ -56,7 +56,7 @@ MISFITS = (
         0.04,
         "Surprises persist between years",
         "Productivity or catchability may have changed. Look for a retrospective pattern "
-        "(--retro 5), and try autocorrelated process noise (--prior rho=0..0.8).",
+        "(--retro 5), and let productivity change (--prior sigma_r=0.02..0.2).",
     ),
 )
 

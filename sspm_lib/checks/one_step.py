@@ -143,7 +143,9 @@ def _yearly(fit: Fit, centre: Draws, noises: Draws) -> Iterator[Sighting]:
         slopes = np.vstack([eye[0], eye[0], 0 * eye[0], memory * eye[3], eye[4 : 4 + count]])
         noise = {2: sd[t] if fished else 0.0, 3: noises["sigma_p"] * np.sqrt(1 - memory**2)}
         noise |= {4 + j: own for j, own in enumerate(sigma_q) if design.age[j, t]}
-        shift = -np.array([0, 0, errors[t] if fished else 0, 0, *wander[:, t], *np.zeros(len(free))])
+        shift = -np.array(
+            [0, 0, errors[t] if fished else 0, 0, *wander[:, t], *np.zeros(len(free))]
+        )
         if WALK in centre and t and fished:
             shift[-1] = centre[WALK][0, t - 1] - centre[WALK][0, t]
             noise[size - 1] = noises["sigma_r"]

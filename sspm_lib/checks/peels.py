@@ -13,8 +13,8 @@ from sspm_lib.errors import InputError, check_count
 from sspm_lib.model.observation import expected, standard_errors
 from sspm_lib.model.options import Options
 from sspm_lib.model.priors import BELIEFS, Priors, names
-from sspm_lib.model.timeline import efforts
 from sspm_lib.model.productivity import drivers
+from sspm_lib.model.timeline import efforts
 from sspm_lib.statespace.fitting import fit_many
 from sspm_lib.statespace.result import Fit
 from sspm_lib.statespace.trajectories import trajectory

@@ -1,18 +1,28 @@
-"""Every setting once: how it is typed, how its value is read, and its help.
+"""Every setting of the command: how it is typed, how its value is read, and its help.
 
-A new row here gives a flag and a key of a config file, and one in MODEL also a column of a table
-of priors. `studies/settings.py` says what each does to the priors.
+Each is a flag and a key of a config file, and one in MODEL is also a column of a table of priors.
+The model's options and parameters come from their declarations in `sspm_lib.model`.
 """
 
 import argparse
 from collections.abc import Callable, Mapping
+from dataclasses import Field, fields
 from typing import Any, NamedTuple
 
 from sspm_lib.cli import values
 from sspm_lib.cli.console import tell
 from sspm_lib.cli.values import number, switch, text, texts, whole, word
 from sspm_lib.errors import InputError
-from sspm_lib.studies.settings import OF_INDEX, OF_STOCK, OF_YEAR, Settings, spelled
+from sspm_lib.model.options import DECLARED, Options
+from sspm_lib.studies.settings import (
+    FLAG_OF,
+    OF_INDEX,
+    OF_STOCK,
+    OF_YEAR,
+    WITH_MEMBERS,
+    Settings,
+    spelled,
+)
 
 
 class Flag(NamedTuple):
@@ -32,6 +42,7 @@ READING = {
     "se": Flag(
         texts, "COL,COL", "their log-scale standard errors, in the same order; - where none"
     ),
+    "covariate": Flag(texts, "COL,COL", "columns that may drive productivity, such as temperature"),
     "stock": Flag(text, "NAME", "the stock to take from several, which may be rows or columns"),
     "sheet": Flag(
         texts, "NAME", "the sheet to take from a workbook; or its catch, index and SE sheets"
@@ -55,13 +66,30 @@ READING = {
     "start_year": Flag(whole, "YEAR", "leave out the years before this one"),
     "end_year": Flag(whole, "YEAR", "leave out the years after this one"),
 }
-_SHARED = "indices that have one {}; all of them if none is named. May be repeated"
+# How an option's value is read, where its type does not say.
+_PARSERS: dict[str, Callable[..., Any]] = {
+    "preset": word,
+    "catch_cv": values.cv_by_year,
+    "timing": values.timing,
+    "share_q": values.groups,
+    "share_sigma_o": values.groups,
+    "effort": values.indices,
+    "limits": values.limit,
+    "curve": word,
+    "regimes": values.years,
+    "reference_productivity": values.year_or_word,
+}
+
+
+def _flag_of(option: Field) -> Flag:
+    """The flag of a field of the model's `Options`."""
+    by_type: dict[Any, Callable[..., Any]] = {bool: switch, int: whole, float: number, str: word}
+    parse, declared = _PARSERS.get(option.name) or by_type[option.type], DECLARED[option.name]
+    keyed = parse in (values.timing, values.limit)
+    return Flag(parse, declared.metavar, declared.help, parse is values.groups, keyed)
+
+
 MODEL = {
-    "preset": Flag(
-        word,
-        "NAME",
-        "a whole model with its priors: informed, jabba, cmsy or spict; any flag overrides it",
-    ),
     "shape": Flag(
         values.number_or(),
         "schaefer|fox|free|NUMBER",
@@ -71,7 +99,10 @@ MODEL = {
         word, "very-low|low|medium|high", "take the prior on r from FishBase's range"
     ),
     "natural_mortality": Flag(
-        number, "M", "take the priors on r and the shape from life history, with this yearly rate"
+        number,
+        "M",
+        "take the priors on r and the shape from life history, with this yearly rate; "
+        "or the M of --curve",
     ),
     "longevity": Flag(number, "YEARS", "the same, from the greatest age"),
     "growth": Flag(number, "RATE", "for a life history: von Bertalanffy's yearly rate"),
@@ -83,49 +114,14 @@ MODEL = {
         "NAME=LO..HI",
         "a prior with this central 95%%, or NAME=VALUE to fix the parameter. Give it once for "
         f"each of {', '.join(OF_STOCK)}; of {', '.join(OF_INDEX)}, where NAME[INDEX] sets one "
-        f"index; and of {', '.join(OF_YEAR)}, as NAME@YEAR",
+        f"index; of {', '.join(WITH_MEMBERS)}, as NAME[WHICH]; "
+        f"and of {', '.join(OF_YEAR)}, as NAME@YEAR",
         keyed=True,
     ),
     "first_year_noise": Flag(
         switch, "", "let process noise act on the first biomass too, as JABBA does"
     ),
-    "catch_cv": Flag(
-        values.cv_by_year,
-        "CV|YEAR=CV,...|TABLE",
-        "error in the catch: one CV, one from each year on, or a table of year and CV; 0 for none",
-    ),
-    "underreporting": Flag(switch, "", "let that error only add to the reported catch"),
-    "smooth_catch": Flag(switch, "", "smooth the catch first, as CMSY++ does"),
-    "falling_f_msy": Flag(switch, "", "lower F_MSY when biomass is below p_lim, as CMSY++ does"),
-    "extra_se": Flag(number, "SE", "add this, in variance, to every standard error"),
-    "timing": Flag(
-        values.timing,
-        "[INDEX=]SHARE|file",
-        "when the indices are observed, from 0 to 1 of the year, or at the file's own times",
-        keyed=True,
-    ),
-    "share_q": Flag(values.groups, "INDEX,INDEX", _SHARED.format("q"), repeats=True),
-    "share_sigma_o": Flag(values.groups, "INDEX,INDEX", _SHARED.format("sigma_o"), repeats=True),
-    "from_effort": Flag(
-        values.indices,
-        "INDEX,INDEX|none",
-        "the indices that are reported catch over effort, and so share the catch's error",
-    ),
-    "limit": Flag(
-        values.limit,
-        "NAME=LO..HI|off",
-        "soft limits on depletion, harvest_rate, removal, sigma_p or sigma_o",
-        keyed=True,
-    ),
-    "steps": Flag(whole, "N", "fit in continuous time, with N steps a year, such as 16"),
-    "laplace": Flag(
-        switch, "", "in continuous time, maximise Laplace's approximation, as SPiCT does"
-    ),
-    "seasons": Flag(
-        whole, "N", "pieces in the seasonal pattern of F; 1 for none (default: up to 4)"
-    ),
-    "stochastic_msy": Flag(switch, "", "let the reference points allow for process noise"),
-}
+} | {FLAG_OF.get(option.name, option.name): _flag_of(option) for option in fields(Options)}
 SAMPLER = {
     "seed": Flag(whole, "N", "the same seed gives the same result (default 0)"),
     "chains": Flag(whole, "N", "independent chains"),

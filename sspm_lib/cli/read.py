@@ -51,6 +51,9 @@ def _table(stock: Stock) -> list[str]:
         se = stock.se[name][seen]
         median = f"{np.median(se[se > 0]):.3g}" if se.any() else "none"
         rows.append([name, *_extent(stock.biomass_years[seen], values[seen]), median])
+    for name, values in stock.covariates.items():
+        known = np.isfinite(values)
+        rows.append([name, *_extent(stock.years[known], values[known]), ""])
     return aligned(rows)
 
 

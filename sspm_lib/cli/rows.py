@@ -12,6 +12,7 @@ from sspm_lib.data.grid import named
 from sspm_lib.data.options import pick
 from sspm_lib.data.prior_table import PriorTable
 from sspm_lib.errors import InputError
+from sspm_lib.model.declarations import optional
 from sspm_lib.studies.settings import (
     OF_INDEX,
     OF_YEAR,
@@ -23,7 +24,7 @@ from sspm_lib.studies.settings import (
 
 _OPTIONS = {*MODEL, "catch_only", "start_year", "end_year"} - {"prior", "limit"}
 # A plain column such as `K` or `MSY` is often there for reference, so only these fix a value.
-_PARAMETERS = ("rho", "p_lim", "nu", "creep", "sigma_q", "beta")
+_PARAMETERS = tuple(optional())
 _HEADING = re.compile(r"([\w .-]+?)\s*(?:\[(.*)\]|@(\w+))?", re.DOTALL)
 
 
@@ -133,7 +134,7 @@ class Rows:
         if isinstance(path := found.get("catch_cv"), str):
             found["catch_cv"] = os.path.join(self._folder, os.path.expanduser(path))
         # A range says more than a resilience or a named shape.
-        kept = {k: v for k, v in found.items() if not any(displaces(b, k) for b in bounds)}
+        kept = {k: v for k, v in found.items() if not any(displaces(b, k, found) for b in bounds)}
         return kept | bounds
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from sspm_lib.errors import InputError
-from sspm_lib.studies.settings import OF_INDEX, OF_STOCK, OF_YEAR, Settings
+from sspm_lib.studies.settings import OF_INDEX, OF_STOCK, OF_YEAR, WITH_MEMBERS, Settings
 
 Parser = Callable[[Any], Any]
 _NAME = re.compile(r"\s*(\w+)\s*(?:\[(.*)\]|@\s*(\w*))?\s*", re.DOTALL)
@@ -79,6 +79,22 @@ def indices(value: Any) -> list[str]:
     return [] if names in (["none"], [False]) else [*map(text, names)]
 
 
+def years(value: Any) -> list[int]:
+    """Years with commas or semicolons between them, or a list of years, or none."""
+    given = re.split("[,;]", value) if isinstance(value, str) else listed(value)
+    try:
+        return [] if given == ["none"] else [*map(whole, given)]
+    except ValueError:
+        raise ValueError("Give whole years with commas between them, such as 1977,1989.") from None
+
+
+def year_or_word(value: Any) -> int | str:
+    try:
+        return whole(value)
+    except ValueError:
+        return word(value)
+
+
 def groups(value: Any) -> bool | list[list[str]]:
     """All indices, none, or groups of them: "a,b;c,d", ["a,b", "c,d"] or [["a", "b"], ...]."""
     given = listed(value)
@@ -116,14 +132,15 @@ def _ends(value: Any) -> list:
 
 def prior_key(spelling: str) -> str:
     """The key of a prior whose name is in any letter case, and may have [INDEX] or @YEAR."""
-    known = {name.lower(): name for name in (*OF_STOCK, *OF_INDEX, *OF_YEAR)}
+    known = {name.lower(): name for name in (*OF_STOCK, *OF_INDEX, *WITH_MEMBERS, *OF_YEAR)}
     match = _NAME.fullmatch(spelling)
     if not match or not (name := known.get(match[1].lower())):
-        choices = ", ".join([*OF_STOCK, *OF_INDEX, *(f"{name}@YEAR" for name in OF_YEAR)])
+        by_year = (f"{name}@YEAR" for name in OF_YEAR)
+        choices = ", ".join([*OF_STOCK, *OF_INDEX, *WITH_MEMBERS, *by_year])
         named = match[1] if match else spelling
         raise InputError(f"no parameter is named {named!r}. Choose from {choices}.")
     index, year = match[2], match[3]
-    if index is not None and name not in OF_INDEX:
+    if index is not None and name not in (*OF_INDEX, *WITH_MEMBERS):
         raise InputError(f"only {', '.join(OF_INDEX)} belong to an index. Write {name} alone.")
     if name in OF_YEAR:
         if not re.fullmatch("[0-9]{1,9}|first|last", year := (year or "").lower()):

@@ -225,9 +225,10 @@ class Layout(Table):
         """A column's values with their times, which are those of `like` if it is given."""
         year = self._year_of(like if like and like.layout is self else column)
         is_catch, records, seen = column.role is Role.CATCH, [], dict[float, int]()
+        is_signed = column.role is Role.COVARIATE
         for row in column.rows:
             value = self.number(row, column.at)
-            unused = math.isnan(value) or (value <= 0 and not is_catch)
+            unused = math.isnan(value) or (value <= 0 and not is_catch and not is_signed)
             # Columns of unequal length are padded with blanks or zeros.
             if unused and is_missing(self.columns[year][row]):
                 continue

@@ -8,7 +8,7 @@ from functools import lru_cache
 from itertools import takewhile
 from pathlib import Path
 
-Role = StrEnum("Role", "YEAR STOCK CATCH INDEX ERROR EFFORT SETTING IGNORED UNKNOWN")
+Role = StrEnum("Role", "YEAR STOCK CATCH INDEX ERROR EFFORT COVARIATE SETTING IGNORED UNKNOWN")
 _LISTS = tomllib.loads(Path(__file__).with_name("vocabulary.toml").read_text(encoding="utf-8"))
 _LETTERS = {"c": Role.CATCH, "i": Role.INDEX, "it": Role.INDEX, "e": Role.EFFORT}
 

@@ -39,6 +39,7 @@ class Options:
     start_year: int | None = None
     end_year: int | None = None
     fewest_values: int = 0
+    covariate: Names = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, "point", ".", "comma", ","):

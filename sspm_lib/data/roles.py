@@ -10,7 +10,9 @@ import numpy as np
 
 from sspm_lib.data import catches, names
 from sspm_lib.data.columns import Column, Layout
+from sspm_lib.data.covariates import with_covariates
 from sspm_lib.data.evidence import BESIDE_AN_INDEX, are_parts, give_roles, holds_only_catch
+from sspm_lib.data.fishing_year import year_start
 from sspm_lib.data.grid import as_text, named, quoted
 from sspm_lib.data.names import Role
 from sspm_lib.data.options import Caution, Names, Options, Question, each, fallbacks, flag, pick
@@ -104,6 +106,7 @@ class Reading:
         return column.layout.series(column, like)
 
     def stock(self) -> Stock:
+        covariates = self._asked(self.options.covariate, Role.COVARIATE, "--covariate")
         indices = self._asked(self.options.index, Role.INDEX, "--index")
         efforts = self._asked(self.options.effort, Role.EFFORT, "--effort")
         self._asked(self.options.se, Role.ERROR, "--se")
@@ -132,6 +135,8 @@ class Reading:
         if left := [c.name for c in self._with(Role.IGNORED, Role.SETTING) if c.cells]:
             self.notes.append(f"Left out: {named(left)}.")
         stock = build_stock(self.name, catch, pairs, self.notes, self.options, factors)
+        offset = year_start(catch, [index for index, _ in pairs])
+        stock = with_covariates(stock, [self._series(one).moved(offset) for one in covariates])
         unit = re.search(r"[(\[]([^()\[\]]{1,20})[)\]]$", catch[0].name)
         return replace(stock, unit=unit[1] if unit else "", roles=self._roles())
 

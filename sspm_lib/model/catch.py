@@ -24,6 +24,12 @@ def central_catch(stock: Stock, options: Options) -> np.ndarray:
     return smoothed(stock.catch) if options.smooth_catch else stock.catch
 
 
+def differs_from_reported(stock: Stock, options: Options) -> bool:
+    """Whether the catch that the model removes may be other than the reported one."""
+    adjusted = not np.array_equal(central_catch(stock, options), stock.catch)
+    return options.catch_error or options.smooth_catch or adjusted
+
+
 def catch_sd(stock: Stock, options: Options) -> np.ndarray:
     """The log standard deviation of each year's catch. A catch of zero has none."""
     cv = options.catch_cv

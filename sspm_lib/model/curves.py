@@ -7,17 +7,10 @@ of K, so it always passes K = 1.
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
-
-import jax
-import jax.numpy as jnp
-import numpy as np
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from sspm_lib.errors import InputError, check_choice
 from sspm_lib.model.parameters import Gaussian, Numbers, Prior, around
-from sspm_lib.runtime import float64, on_cpu
 
 if TYPE_CHECKING:
     from sspm_lib.production import Curve
@@ -26,7 +19,7 @@ CurveFunction: TypeAlias = "Callable[..., Curve]"
 
 
 # In these four, r = α − M is the growth rate of a very small stock, and β makes K the unfished
-# biomass. They import their classes late, since a default fit needs none of them.
+# biomass. They import late, since the command lists their names before it loads JAX.
 def beverton_holt(r: Numbers, K: Numbers, M: Numbers) -> "Curve":
     from sspm_lib.production.schnute import BevertonHolt
 
@@ -34,12 +27,16 @@ def beverton_holt(r: Numbers, K: Numbers, M: Numbers) -> "Curve":
 
 
 def ricker(r: Numbers, K: Numbers, M: Numbers) -> "Curve":
+    import jax.numpy as jnp
+
     from sspm_lib.production.schnute import Ricker
 
     return Ricker(r + M, jnp.log1p(r / M) / K, M)
 
 
 def schnute(r: Numbers, K: Numbers, M: Numbers, shape: Numbers) -> "Curve":
+    import jax.numpy as jnp
+
     from sspm_lib.production.numerics import exprel
     from sspm_lib.production.schnute import Schnute
 
@@ -85,68 +82,3 @@ def checked_curve(name: str, curve: object) -> "str | CurveFunction | None":
             "that takes r and K by name, such as lambda r, K: Schaefer(r, K)."
         )
     return curve
-
-
-@jax.tree_util.register_static
-@dataclass(frozen=True)
-class Family:
-    """The curves that one name or one function gives, for NumPy or JAX arrays of its arguments."""
-
-    curve: "str | CurveFunction"
-
-    @property
-    def built_in(self) -> NamedCurve | None:
-        return NAMED_CURVES[self.curve] if isinstance(self.curve, str) else None
-
-    @property
-    def function(self) -> CurveFunction:
-        return NAMED_CURVES[self.curve].function if isinstance(self.curve, str) else self.curve
-
-    @property
-    def title(self) -> str:
-        """The curve's name, for reports."""
-        if self.built_in:
-            return self.built_in.title
-        name = getattr(self.curve, "__name__", "")
-        return f"Custom ({name})" if name.isidentifier() else "Custom"
-
-    @cached_property
-    def arguments(self) -> tuple[str, ...]:
-        """The names that the function takes, other than K."""
-        return tuple(name for name in inspect.signature(self.function).parameters if name != "K")
-
-    @cached_property
-    def required(self) -> tuple[str, ...]:
-        """Those of the `arguments` that have no default value."""
-        given = inspect.signature(self.function).parameters
-        return tuple(name for name in self.arguments if given[name].default is given[name].empty)
-
-    def growth_rate(self, values: Mapping[str, Numbers], depletion: Numbers) -> Numbers:
-        """P(B) / B at each B / K, for the curve that has these `values` by name."""
-        return self._evaluated(_growth_rate, values, depletion)
-
-    def peak(self, values: Mapping[str, Numbers]) -> tuple[Numbers, Numbers]:
-        """F_MSY and B_MSY / K of the curve that has these `values` by name."""
-        return self._evaluated(_peak, values)
-
-    def _evaluated(self, quantity: Callable[..., Any], values: Mapping, *more: Numbers) -> Any:
-        taken = {name: values[name] for name in self.arguments if name in values}
-        if any(isinstance(leaf, jax.Array) for leaf in (*taken.values(), *more)):
-            with float64():
-                return quantity(self.function, taken, *more)
-        with on_cpu():
-            return jax.tree.map(np.asarray, _compiled(quantity, self.function)(taken, *more))
-
-
-def _growth_rate(function: CurveFunction, values: Mapping, depletion: Numbers) -> Numbers:
-    return function(K=1.0, **values).growth_rate(depletion)
-
-
-def _peak(function: CurveFunction, values: Mapping) -> tuple[Numbers, Numbers]:
-    points = function(K=1.0, **values).reference_points()
-    return points.f_msy, points.b_msy
-
-
-@lru_cache(maxsize=32)
-def _compiled(quantity: Callable[..., Any], function: CurveFunction) -> Callable[..., Any]:
-    return jax.jit(lambda *arguments: quantity(function, *arguments))

@@ -53,7 +53,9 @@ def evaluate(problem: Problem, position: Array) -> tuple[Array, Array]:
     if problem.profiled:
         # Integrating a flat level out gives the profile likelihood over √(total precision).
         height += jnp.sum(jnp.log(precision.sum(axis=1))) / 2
-    return height, jnp.concatenate([scaled, path, errors, steps.ravel(), *([] if walk is None else [walk])])
+    return height, jnp.concatenate(
+        [scaled, path, errors, steps.ravel(), *([] if walk is None else [walk])]
+    )
 
 
 def unpack(problem: Problem, own: Array) -> tuple[Array, Array, dict[str, Any], Growth]:

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from sspm_lib.errors import InputError
-from sspm_lib.model.observation import parameters
+from sspm_lib.model.declarations import parameters
 from sspm_lib.model.parameters import Gaussian, Prior, Shared, around
 
 _Z95 = 1.959963984540054

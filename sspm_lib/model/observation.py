@@ -3,63 +3,25 @@
     log I[j, t] ~ Normal(sum of the terms' means, √(se[j, t]² + sum of the terms' variances))
 
 Any `stdevfac` multiplies that standard deviation.
-With ν it is Student's t of that scale. A term is given the parameters by name, and the path
-log(B / K) at the time of each observation, in NumPy or JAX arrays whose last two axes stand for
-indices and years. docs/contributing.md shows how to add one.
+With ν it is Student's t of that scale. The terms are in `declarations.py`.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from jax import lax
 
 from sspm_lib.data import Stock
+from sspm_lib.model.catch import differs_from_reported
+from sspm_lib.model.declarations import TERMS, parameters
+from sspm_lib.model.declarations import Term as Term
 from sspm_lib.model.options import Options
-from sspm_lib.model.parameters import Gaussian, Parameter, around
+from sspm_lib.model.productivity import standardised
 from sspm_lib.model.sd_factors import index_factors
 from sspm_lib.model.timeline import efforts, sightings
-from sspm_lib.model.transition import PROCESS, namespace
-
-
-class Term(NamedTuple):
-    """A part of the observation equation. It applies when each of its parameters has a prior."""
-
-    parameters: tuple[Parameter, ...]
-    mean: Callable[[Mapping[str, Any], Any], Any] = lambda values, path: 0.0
-    variance: Callable[[Mapping[str, Any], Any], Any] = lambda values, path: 0.0
-
-
-TERMS = [
-    # Error beyond the known standard errors.
-    Term(
-        (Parameter("sigma_o", around(0.2, 0.6), 0.2, per_index=True, may_vanish=True),),
-        variance=lambda values, path: values["sigma_o"] ** 2,
-    ),
-    # An index is proportional to biomass. Its level is log(q K / its own geometric mean).
-    Term(
-        (Parameter("level", Gaussian(0.7, 2.0, logged=False), 0.7, per_index=True, signed=True),),
-        mean=lambda values, path: values["level"] + path,
-    ),
-    # Below 1 the index is hyperstable: it falls less than the stock does. q is its value at K.
-    Term(
-        (Parameter("beta", None, 1.0, per_index=True, off=1.0),),
-        mean=lambda values, path: (values["beta"] - 1) * path,
-    ),
-    # Log q rises by this much in each year since the index began.
-    Term(
-        (Parameter("creep", None, 0.0, per_index=True, signed=True, off=0.0),),
-        mean=lambda values, path: values["creep"] * values["age"],
-    ),
-    # Log q wanders, in yearly steps with this standard deviation.
-    Term(
-        (Parameter("sigma_q", None, 0.05, per_index=True, may_vanish=True, off=0.0),),
-        mean=lambda values, path: values["wander"],
-    ),
-]
-_FREEDOM = Parameter("nu", None, 5.0)
-_RATIO = Parameter("index_ratio", None, 1.0, per_index=True)  # It stands in place of sigma_o.
+from sspm_lib.model.transition import namespace
 
 
 class Design(NamedTuple):
@@ -70,6 +32,8 @@ class Design(NamedTuple):
     timing: Any = None  # (J, N), the share of the year that had gone by.
     effort: Any = None  # (J, N), 1 where the index is the reported catch over an effort.
     sd_factor: Any = None  # (J, N), what multiplies the whole standard deviation.
+    year: Any = None  # (N,), the calendar year.
+    covariates: Any = None  # Each (N,) and standardised, by name.
 
     def variance_with(self, noise_variance: Any) -> Any:
         """The variance of each log index, given what it has beyond the known standard errors."""
@@ -93,8 +57,10 @@ def design_of(stock: Stock, options: Options) -> Design:
         errors**2 + options.extra_se**2,
         np.maximum(age, 0.0),
         timing if timing.any() else None,
-        effort if effort.any() and (options.catch_error or options.smooth_catch) else None,
+        effort if effort.any() and differs_from_reported(stock, options) else None,
         factors if (factors != 1).any() else None,
+        stock.biomass_years,
+        {name: np.append(values, 0.0) for name, values in standardised(stock).items()},
     )
 
 
@@ -108,12 +74,6 @@ def _recorded_times(stock: Stock, index: str) -> np.ndarray:
     return total / np.maximum(count, 1)
 
 
-def parameters() -> dict[str, Parameter]:
-    """Every parameter that the model knows, by name."""
-    known = [*PROCESS, _FREEDOM, *(own for term in TERMS for own in term.parameters), _RATIO]
-    return {parameter.name: parameter for parameter in known}
-
-
 def moments(values: Mapping[str, Any], path: Any, design: Design) -> tuple[Any, Any]:
     """The centre and squared scale of each centred log index, with shape (..., J, N).
 
@@ -125,7 +85,8 @@ def moments(values: Mapping[str, Any], path: Any, design: Design) -> tuple[Any, 
         name: value[..., None] if known[name].per_index else value[..., None, None]
         for name, value in values.items()
         if name in known
-    } | {"age": design.age, "wander": values.get("wander")}
+    } | {"wander": values.get("wander")}
+    shaped |= {"age": design.age, "year": design.year, "covariates": design.covariates}
     path = path[..., None, :]
     if design.timing is not None:
         path = path + design.timing * (namespace(path).roll(path, -1, axis=-1) - path)

@@ -1,52 +1,205 @@
-"""The choices about a model that are no parameter's prior, and their checks."""
+"""The choices about a model that are no parameter's prior, each declared once.
 
-import math
-from collections.abc import Iterable, Mapping
+A field of `Options` gives a keyword of `Priors`, a flag, a key of a config file and a column of a
+table of priors. It is checked, saved and reported as its `Declaration` says.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
-from numbers import Integral, Real
-from types import MappingProxyType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sspm_lib.data import Stock
-from sspm_lib.errors import InputError, check_choice, check_count
-from sspm_lib.model.curves import checked_curve
+from sspm_lib.errors import InputError
+from sspm_lib.model import option_values as values
+from sspm_lib.model.curves import NAMED_CURVES, checked_curve
+from sspm_lib.model.option_values import LIMITED as LIMITED
+from sspm_lib.model.option_values import by_year as by_year
+from sspm_lib.model.parameters import Models
 
-LIMITED = ("depletion", "harvest_rate", "removal", "sigma_p", "sigma_o")
-MOST_STEPS = 400
+
+class Declaration(NamedTuple):
+    """What is known of an option.
+
+    Attributes:
+        check: From the option's name and a user's value to the value that is kept.
+        help: What it does, for `--help` and for the help of `Priors`.
+        metavar: How its value is typed after the flag. A switch has none.
+        in_python: The forms that its value takes in Python, where those differ.
+        phrase: What it does, as a report says it, with {} for the value. An option that needs
+            more words leaves this empty, and is described in `report/option_phrases.py`.
+        models: Which of the yearly and the continuous-time model have it.
+        needs_index: Whether it is about the indices.
+    """
+
+    check: Callable[[str, Any], Any]
+    help: str
+    metavar: str = ""
+    in_python: str = ""
+    phrase: str = ""
+    models: Models = "yearly"
+    needs_index: bool = False
+
+
+def option(default: Any, check: Callable[[str, Any], Any], help: str, **more: Any) -> Any:
+    """A field of `Options`. The further keywords are those of `Declaration`."""
+    about = {"declaration": Declaration(check, help, **more)}
+    return field(default_factory=lambda: default, metadata=about)
+
+
+_SHARED = "indices that have one {}; all of them if none is named. The flag may be repeated"
+_GROUPS = "Groups of names, or True for all."
 
 
 @dataclass(frozen=True)
 class Options:
     """Each is a keyword of `Priors`, whose help describes it."""
 
-    catch_cv: Any = 0.0
-    underreporting: bool = False
-    smooth_catch: bool = False
-    extra_se: float = 0.0
-    timing: Any = 0.0
-    share_q: Any = ()
-    share_sigma_o: Any = ()
-    effort: tuple[str, ...] | None = None
-    falling_f_msy: bool = False
-    limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
-    preset: str | None = None
-    steps: int = 0
-    laplace: bool = False
-    seasons: int = 0
-    stochastic_msy: bool = False
-    curve: Any = None
-    regimes: tuple[int, ...] = ()
-    reference_productivity: str | int = "current"
+    catch_cv: Any = option(
+        0.0,
+        values.checked_catch_cv,
+        "error in the catch: one CV, one from each year on, or a table of year and CV; 0 for none",
+        metavar="CV|YEAR=CV,...|TABLE",
+        in_python="A log sd, or a mapping by year whose first value holds before its year too.",
+        models="both",
+    )
+    underreporting: bool = option(
+        False,
+        values.checked_switch,
+        "let that error only add to the reported catch",
+        phrase="the error can only add to the reported catch",
+    )
+    smooth_catch: bool = option(
+        False,
+        values.checked_switch,
+        "smooth the catch first, as CMSY++ does",
+        phrase="the catch is smoothed over neighbouring years",
+    )
+    extra_se: float = option(
+        0.0,
+        values.checked_number,
+        "add this, in variance, to every standard error",
+        metavar="SE",
+        phrase="{:g} is added in variance to each standard error",
+        models="both",
+        needs_index=True,
+    )
+    timing: Any = option(
+        0.0,
+        values.checked_timing,
+        "when the indices are observed, from 0 to 1 of the year, or at the file's own times",
+        metavar="[INDEX=]SHARE|file",
+        in_python='A share or "file": one for all, or a mapping by index.',
+        models="both",
+        needs_index=True,
+    )
+    share_q: Any = option(
+        (),
+        values.checked_groups,
+        _SHARED.format("q"),
+        metavar="INDEX,INDEX",
+        in_python=_GROUPS,
+        models="both",
+        needs_index=True,
+    )
+    share_sigma_o: Any = option(
+        (),
+        values.checked_groups,
+        _SHARED.format("sigma_o"),
+        metavar="INDEX,INDEX",
+        in_python=_GROUPS,
+        models="both",
+        needs_index=True,
+    )
+    effort: tuple[str, ...] | None = option(
+        None,
+        values.checked_names_or_none,
+        "the indices that are reported catch over effort, and so share the catch's error",
+        metavar="INDEX,INDEX|none",
+        in_python="Default: those that were read as effort.",
+        models="both",
+        needs_index=True,
+    )
+    falling_f_msy: bool = option(
+        False,
+        values.checked_switch,
+        "lower F_MSY when biomass is below p_lim, as CMSY++ does",
+        phrase="F_MSY falls in proportion to biomass below p_lim",
+    )
+    limits: Mapping[str, tuple[float, float]] = option(
+        {},
+        values.checked_limits,
+        "soft limits on depletion, harvest_rate, removal, sigma_p or sigma_o",
+        metavar="NAME=LO..HI|off",
+        in_python="A mapping to (low, high). `removal` is the catch's share of the grown stock.",
+    )
+    preset: str | None = option(
+        None,
+        lambda name, value: value,
+        "a whole model with its priors: informed, jabba, cmsy or spict; any flag overrides it",
+        metavar="NAME",
+        in_python="Only `sspm_lib.preset` sets it.",
+        phrase="{}, for whatever was not set otherwise",
+        models="both",
+    )
+    steps: int = option(
+        0,
+        values.checked_count,
+        "fit in continuous time, with N steps a year, such as 16",
+        metavar="N",
+        phrase="time is continuous, in {} steps a year",
+        models="continuous",
+    )
+    laplace: bool = option(
+        False,
+        values.checked_switch,
+        "in continuous time, maximise Laplace's approximation, as SPiCT does",
+        phrase="the path is integrated out by Laplace's approximation, and the rest maximised",
+        models="continuous",
+    )
+    seasons: int = option(
+        0,
+        values.checked_count,
+        "pieces in the seasonal pattern of F; 1 for none (default: up to 4)",
+        metavar="N",
+        models="continuous",
+    )
+    stochastic_msy: bool = option(
+        False,
+        values.checked_switch,
+        "let the reference points allow for process noise",
+        phrase="the reference points allow for process noise",
+        models="continuous",
+    )
+    curve: Any = option(
+        None,
+        checked_curve,
+        "another production curve in place of Pella-Tomlinson's; it needs the natural mortality",
+        metavar="|".join(NAMED_CURVES),
+        in_python="A name, or a function that takes `r` and `K` and gives a `Curve`.",
+    )
+    regimes: tuple[int, ...] = option(
+        (),
+        values.checked_regimes,
+        "the first year of each new regime of productivity",
+        metavar="YEAR,YEAR",
+    )
+    reference_productivity: str | int = option(
+        "current",
+        values.checked_reference_productivity,
+        "the productivity for reference points and projections, if it changes (default: current)",
+        metavar="current|mean|YEAR",
+        phrase="reference points and projections use this productivity: {}",
+    )
 
     def __post_init__(self) -> None:
-        for name, checked in _CHECKS.items():
-            object.__setattr__(self, name, checked(name, getattr(self, name)))
+        for name, declared in DECLARED.items():
+            object.__setattr__(self, name, declared.check(name, getattr(self, name)))
         if self.underreporting and not self.catch_error:
             raise InputError("Under-reporting needs a size. Give catch_cv too, such as 0.2.")
-        for name in ("laplace", "seasons", "stochastic_msy"):
-            if getattr(self, name) and not self.steps:
+        for name, declared in DECLARED.items():
+            if declared.models == "continuous" and getattr(self, name) and not self.steps:
                 raise InputError(f"{name} is for continuous time. Give steps too, such as 16.")
 
     @property
@@ -115,110 +268,6 @@ def check_indices(option: str, indices: Iterable[str], stock: Stock) -> None:
         )
 
 
-def by_year(name: str, given: Any) -> dict[int, Any]:
-    """A mapping whose keys are years, in order."""
-    if not (isinstance(given, Mapping) and all(isinstance(year, Integral) for year in given)):
-        raise InputError(f"{name} is {given!r}. Give a mapping from whole years, as {{1990: ...}}.")
-    return {int(year): given[year] for year in sorted(given)}
-
-
-def _number(name: str, value: Any, most: float) -> float:
-    if isinstance(value, bool) or not (isinstance(value, Real) and 0 <= float(value) <= most):
-        raise InputError(f"{name} is {value!r}. Give a share from 0 to {most:g}, such as 0.1.")
-    return float(value)
-
-
-def _switch(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} is {value!r}. Give True or False.")
-    return bool(value)
-
-
-def _count(name: str, value: Any) -> int:
-    check_count(name, value, 0)
-    if value > MOST_STEPS:
-        raise InputError(f"{name} is {value}, in each year. Give {MOST_STEPS} or fewer.")
-    return int(value)
-
-
-def _catch_cv(name: str, value: Any) -> Any:
-    if not isinstance(value, Mapping):
-        return _number(name, value, 2)
-    years = {y: _number(f"{name} in {y}", cv, 2) for y, cv in by_year(name, value).items()}
-    return MappingProxyType(years) if years else 0.0
-
-
-def _timing(name: str, value: Any) -> Any:
-    def one(time: Any) -> Any:
-        return time if isinstance(time, str) and time == "file" else _number(name, time, 1)
-
-    if isinstance(value, Mapping):
-        return MappingProxyType({index: one(time) for index, time in value.items()})
-    return one(value)
-
-
-def _names(name: str, value: Any) -> tuple[str, ...]:
-    names = (value,) if isinstance(value, str) else value
-    if not (isinstance(names, list | tuple) and all(isinstance(one, str) for one in names)):
-        raise InputError(f"{name} holds {value!r}. Give a list of the names of indices.")
-    return tuple(names)
-
-
-def _groups(name: str, value: Any) -> Any:
-    if isinstance(value, bool):
-        return value or ()
-    nested = isinstance(value, list | tuple) and not any(isinstance(one, str) for one in value)
-    groups = tuple(_names(name, group) for group in (value if nested else [value]))
-    members = [index for group in groups for index in group]
-    if len({*members}) < len(members) or any(len(group) < 2 for group in groups):
-        raise InputError(
-            f"{name} is {value!r}. Give groups of two or more indices, and name each index once."
-        )
-    return groups
-
-
-def _limits(name: str, value: Any) -> Mapping[str, tuple[float, float]]:
-    if not isinstance(value, Mapping):
-        raise InputError(f"{name} is {value!r}. Give a mapping, as {{'depletion': (0.02, 1.3)}}.")
-    for quantity, ends in value.items():
-        check_choice("limited quantity", quantity, LIMITED)
-        pair = isinstance(ends, list | tuple) and [isinstance(e, Real) for e in ends] == [True] * 2
-        if not (pair and 0 <= ends[0] < ends[1] <= math.inf):
-            raise InputError(f"The limits of {quantity} are {ends!r}. Give (low, high), from 0 up.")
-    return MappingProxyType({n: (float(value[n][0]), float(value[n][1])) for n in sorted(value)})
-
-
-def _regimes(name: str, value: Any) -> tuple[int, ...]:
-    years = [value] if isinstance(value, Integral) else value
-    listed = isinstance(years, list | tuple | np.ndarray)
-    if not (listed and all(map(_is_year, years)) and len({*years}) == len(years)):
-        raise InputError(f"{name} is {value!r}. Give the first year of each new regime, once.")
-    return tuple(sorted(map(int, years)))
-
-
-def _reference_productivity(name: str, value: Any) -> str | int:
-    if not (_is_year(value) or value in ("current", "mean")):
-        raise InputError(f"{name} is {value!r}. Give current, mean or a year.")
-    return value if isinstance(value, str) else int(value)
-
-
-def _is_year(value: Any) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool)
-
-
-_CHECKS = {
-    "curve": checked_curve,
-    "regimes": _regimes,
-    "reference_productivity": _reference_productivity,
-    "catch_cv": _catch_cv,
-    **dict.fromkeys(("underreporting", "smooth_catch", "falling_f_msy"), _switch),
-    "extra_se": lambda name, value: _number(name, value, 2),
-    "timing": _timing,
-    **dict.fromkeys(("share_q", "share_sigma_o"), _groups),
-    "effort": lambda name, value: None if value is None else _names(name, value),
-    "limits": _limits,
-    **dict.fromkeys(("steps", "seasons"), _count),
-    **dict.fromkeys(("laplace", "stochastic_msy"), _switch),
-}
-OPTIONS = tuple(one.name for one in fields(Options))
+DECLARED: dict[str, Declaration] = {f.name: f.metadata["declaration"] for f in fields(Options)}
+OPTIONS = tuple(DECLARED)
 _PLAIN = Options()

@@ -4,13 +4,15 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 Prior: TypeAlias = Any
 """A NumPyro distribution of one number, or a number that fixes the parameter."""
 
 Numbers: TypeAlias = Any
 """A number, or a NumPy or JAX array of them."""
+
+Models: TypeAlias = Literal["yearly", "continuous", "both"]
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,11 @@ class Parameter(NamedTuple):
         off: The value at which it does nothing, for an index that is given no prior.
         largest: What its size must stay below.
         has_members: Whether it stands for several named unknowns, such as `effect[temperature]`.
+        meaning: Its label in a table of estimates.
+        phrase: For an option, what it does to the model, as a report says it.
+        help: What the help of `Priors` says beyond that.
+        models: Which of the yearly and the continuous-time model have it.
+        needs_index: Whether it is about the indices.
     """
 
     name: str
@@ -60,6 +67,11 @@ class Parameter(NamedTuple):
     off: float | None = None
     largest: float = math.inf
     has_members: bool = False
+    meaning: str = ""
+    phrase: str = ""
+    help: str = ""
+    models: Models = "yearly"
+    needs_index: bool = False
 
 
 def members(name: str, values: Mapping[str, Numbers]) -> dict[str, Numbers]:

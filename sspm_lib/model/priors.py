@@ -9,12 +9,12 @@ import numpy as np
 
 from sspm_lib.data import Stock
 from sspm_lib.errors import InputError, check_choice, check_switch
+from sspm_lib.model.declarations import CONTINUOUS, declared, parameters
 from sspm_lib.model.distributions import checked, checked_belief, describe, for_numpyro, spanning
-from sspm_lib.model.observation import parameters
+from sspm_lib.model.keywords import document
 from sspm_lib.model.options import OPTIONS, Options, by_year, check_indices
 from sspm_lib.model.parameters import Gaussian, Prior, Shared, around
 from sspm_lib.model.productivity import DEFAULT_EFFECT, drivers, family_of
-from sspm_lib.model.transition import CONTINUOUS
 
 RESILIENCE = {
     "very-low": (0.015, 0.1),
@@ -43,8 +43,7 @@ def between(low: float, high: float) -> Prior:
 
 def names(per_index: bool | None = None) -> list[str]:
     """The names that `Priors` takes: all of them, or those of one kind."""
-    kinds = {name: own.per_index for name, own in parameters().items()} | {"q": True}
-    return [name for name, kind in kinds.items() if per_index in (None, kind)]
+    return [name for name, own in declared().items() if per_index in (None, own.per_index)]
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -54,62 +53,13 @@ class Priors:
     Give a NumPyro distribution, a number to fix the parameter, or a pair (low, high) for the
     log-normal with that central 95%. A distribution that reaches below zero is cut off there.
     A parameter that belongs to an index also takes a mapping from index names to priors.
-    Everything from `msy` on is an option, and is off unless it is given.
+    For a parameter that may be negative, a pair is the central 95% of a normal. One without a
+    default is an option, and is off unless it is given.
 
-    Attributes:
-        r: Growth rate. Default: log-normal with median 0.3 and log sd 0.6.
-        K: Carrying capacity, in the unit of catch. Default: median 8 × largest catch, log sd 1.
-        phi: Biomass in the first year over K. Default: median 0.9, log sd 0.25.
-        sigma_p: Process noise. Default: median 0.08, log sd 0.5.
-        gamma: The Pella-Tomlinson shape. Default: 2, which is Schaefer.
-        sigma_o: Observation noise beyond any known standard error. Median 0.2, log sd 0.6.
-        q: Catchability. An index without a prior on q takes one on its `level`.
-        level: log(q K / geometric mean of the index). Default: Normal(0.7, 2).
+    Args:
         first_year_noise: Whether process noise also acts on the first biomass, as in JABBA.
-        msy: A prior on MSY, in place of that on K.
-        rho: The correlation of each process deviation with the one before. For `rho` and
-            `creep`, which may be negative, a pair is the central 95% of a normal.
-        p_lim: The B / K below which production is multiplied by (B / K) / p_lim.
-        nu: The degrees of freedom of Student-t observation errors.
-        beta: An index is proportional to biomass to this power. Below 1 it is hyperstable.
-        creep: The yearly rise of an index's log q.
-        sigma_q: The standard deviation of yearly random steps in an index's log q.
         depletion, b_over_bmsy, f_over_fmsy, biomass: Priors on the state, by year. Each is a
             pair or a log-normal; for depletion, it may be a beta.
-        catch_cv: The log sd of the true catch about the reported. In a mapping by year, each
-            value holds until the next, and the first holds before its year too.
-        underreporting: Whether that error can only add to the catch.
-        smooth_catch: Whether the catch is first smoothed, as in CMSY++.
-        extra_se: Added in variance to the standard error of every index value.
-        timing: The share of the year at which an index is observed, or "file" for its own
-            fractional times. One for all, or a mapping by index.
-        share_q, share_sigma_o: Groups of indices that have one value, or True for all.
-        effort: The indices that are the reported catch over an effort, and so share its error.
-            Default: those that were read as effort.
-        falling_f_msy: Whether F / F_MSY uses an F_MSY that falls below `p_lim`, as in CMSY++.
-        limits: Soft limits (low, high) on depletion, harvest_rate, sigma_p, sigma_o, or the
-            `removal`: the catch's share of the biomass after growth.
-        curve: Another production curve: "beverton-holt", "ricker", "schnute", "shepherd", or a
-            class or a function that takes `r` and `K` and gives a `sspm_lib.production.Curve`.
-        curve_parameter: The priors of that curve's other arguments, by name, such as
-            `{"M": 0.2}`. As for `effect`, a pair is the central 95% of a normal.
-        regimes: The first year of each new regime of productivity.
-        effect: The change in log production for one standard deviation of each of the stock's
-            covariates, and from the first regime to each later one, which is named "from YEAR".
-            One prior for all, or a mapping by name. Default: Normal(0, 0.5).
-        sigma_r: The standard deviation of yearly random steps in log production.
-        reference_productivity: Which productivity the reference points and projections use:
-            "current", with each covariate at its mean; the "mean" over all years; or a year's.
-        steps: Fit the model in continuous time, with this many steps a year. The next six need it.
-        laplace: Whether to maximise Laplace's approximation, as SPiCT does, and not to sample.
-        sigma_f, sigma_c: The noise of log F over one year, and the error of the log catch beyond
-            `catch_cv`. Medians 0.3 and 0.05, log sd 0.6; but sigma_c is 0 if there is a `catch_cv`.
-        index_ratio, catch_ratio: Priors on sigma_o / sigma_p and on sigma_c / sigma_f, in place
-            of those on sigma_o and sigma_c.
-        first_f: F at the start of the first year. Default: median 0.8, log sd 10.
-        seasons: The pieces of F's seasonal pattern; 1 for none. Default: as the catch allows, to 4.
-        stochastic_msy: Whether the reference points allow for process noise, as SPiCT's do.
-        preset: The preset from which these priors came. Only `sspm_lib.preset` sets it.
     """
 
     r: Prior
@@ -147,8 +97,8 @@ class Priors:
             raise InputError("There are priors on both K and msy. Each sets the size, so give one.")
         if "sigma_c" in given and "catch_ratio" in given:
             raise InputError("sigma_c and catch_ratio both set the catch's error. Give one.")
-        for name in given.keys() & {*CONTINUOUS, "index_ratio", "catch_ratio"}:
-            if not options.steps:
+        for name in given.keys() & declared().keys():
+            if declared()[name].models == "continuous" and not options.steps:
                 raise InputError(f"{name} is for continuous time. Give steps too, such as 16.")
         if options.falling_f_msy and "p_lim" not in given:
             raise InputError("falling_f_msy needs the level below which F_MSY falls. Give p_lim.")
@@ -230,6 +180,9 @@ class Priors:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._take(**state)
+
+
+document(Priors, ("first_year_noise", *BELIEFS))
 
 
 def check_keywords(given: Mapping[str, Any], preset: str | None = None) -> None:

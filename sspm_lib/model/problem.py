@@ -15,8 +15,8 @@ import numpy as np
 from sspm_lib.data import Stock
 from sspm_lib.errors import InputError
 from sspm_lib.model.beliefs import Beliefs, lay_out
-from sspm_lib.model.curves import Family
 from sspm_lib.model.distributions import as_gaussian, bounds, fixed_at, is_flat, is_signed, is_whole
+from sspm_lib.model.family import Family
 from sspm_lib.model.observation import TERMS, Term, index_centres, parameters
 from sspm_lib.model.parameters import Shared
 from sspm_lib.model.priors import Priors, is_default, is_member, resolve
@@ -89,7 +89,7 @@ class Problem:
 
     @property
     def name(self) -> str | None:
-        """A user's own term, prior or curve may change between runs, so its program gets no name."""
+        """A user's term, prior or curve may change between runs, so its program gets no name."""
         homes = {part.__module__ for term in self.terms for part in (term.mean, term.variance)}
         if self.others or (self.family and not self.family.built_in) or homes != {Term.__module__}:
             return None

@@ -13,7 +13,7 @@ import jax
 import numpy as np
 
 from sspm_lib.data import Stock
-from sspm_lib.model.curves import Family
+from sspm_lib.model.family import Family
 from sspm_lib.model.options import Options
 from sspm_lib.model.parameters import Gaussian, Numbers, members
 from sspm_lib.model.transition import Conditions, Growth, namespace

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from sspm_lib.data import Stock
@@ -51,7 +52,7 @@ def series_of(
     log_index = np.log(stock.index_table[0]) - index_centres(stock)[:, None]
     observed = padded(np.isfinite(log_index))
     log_index = padded(rounded(np.nan_to_num(log_index)))
-    design = Design(*(None if one is None else padded(one) for one in design_of(stock, options)))
+    design = jax.tree.map(padded, design_of(stock, options))
     catch, time = central_catch(stock, options), np.arange(length)
     reported = np.where(stock.catch > 0, stock.catch, catch)
     smoothing = np.log(np.divide(catch, reported, out=np.ones(len(catch)), where=catch > 0))

@@ -9,7 +9,7 @@ import numpy as np
 from sspm_lib.data import Stock
 from sspm_lib.errors import InputError
 from sspm_lib.model.beliefs import Beliefs, lay_out, log_factor
-from sspm_lib.model.catch import catch_sd, central_catch
+from sspm_lib.model.catch import catch_sd, central_catch, differs_from_reported
 from sspm_lib.model.observation import design_of, expected, standard_errors
 from sspm_lib.model.prior_draws import sample_prior
 from sspm_lib.model.priors import Priors
@@ -119,7 +119,7 @@ def _histories(
         fresh = np.sqrt(1 - truth["rho"] ** 2) * shocks[:, year]
         shocks[:, year] = truth["rho"] * shocks[:, year - 1] + fresh
     catch = central_catch(stock, options)
-    if options.catch_error or options.smooth_catch:
+    if differs_from_reported(stock, options):
         errors = catch_sd(stock, options) * random.standard_normal((len(K), len(catch)))
         catch = truth["catch"] = catch * np.exp(abs(errors) if options.underreporting else errors)
     curves = each_year(past_growth(stock, options, truth), len(stock.years))

@@ -7,19 +7,15 @@ import numpy as np
 from sspm_lib.data import Stock
 from sspm_lib.errors import InputError, check_choice
 from sspm_lib.model import timeline
+from sspm_lib.model.declarations import about_indices, optional, parameters
 from sspm_lib.model.distributions import as_gaussian, bounds, fixed_at, for_numpyro, is_flat
-from sspm_lib.model.observation import design_of, parameters
-from sspm_lib.model.options import check_year
+from sspm_lib.model.observation import design_of
+from sspm_lib.model.options import DECLARED, check_year
 from sspm_lib.model.parameters import Shared
 from sspm_lib.model.priors import Priors, is_default, resolve, stated_beliefs
 from sspm_lib.model.productivity import family_of
 
 CATCHABILITIES = ("sampled", "profiled", "marginalised")
-_IN_CONTINUOUS_TIME = {
-    *("r", "phi", "sigma_p", "gamma", "sigma_f", "first_f", "K", "msy", "q", "level"),
-    *("sigma_o", "index_ratio", "sigma_c", "catch_ratio"),
-    *("depletion", "b_over_bmsy", "biomass"),
-}
 
 
 def check_model(stock: Stock, priors: Priors, catchability: str) -> None:
@@ -51,10 +47,10 @@ def _check_continuous(stock: Stock, priors: Priors, catchability: str) -> None:
     options, cure = priors.options, "or fit the yearly model, without steps"
     if not stock.indices:
         raise InputError(f"Continuous time needs an index or an effort. Give one, {cure}.")
-    used = [n for n in (*parameters(), *stated_beliefs(priors)) if not is_default(priors, n)]
-    unfit = [name for name in used if name not in _IN_CONTINUOUS_TIME]
-    switches = ("first_year_noise", "underreporting", "smooth_catch", "falling_f_msy", "limits")
-    unfit += [name for name in (*switches, "curve", "regimes") if getattr(priors, name)]
+    yearly = [name for name, own in parameters().items() if own.models == "yearly"]
+    unfit = [name for name in (*yearly, "f_over_fmsy") if not is_default(priors, name)]
+    unfit += ["first_year_noise"] * priors.first_year_noise
+    unfit += [name for name in options.chosen if DECLARED[name].models == "yearly"]
     unfit += ["covariates"] * bool(stock.covariates)
     unfit += [f"a {catchability} q"] * (catchability != "sampled")
     unfit += [
@@ -88,7 +84,7 @@ def check_options(stock: Stock, priors: Priors) -> None:
     priors.options.check(stock)
     _check_curve(priors)
     _check_productivity(stock, priors)
-    for name in ("nu", "beta", "creep", "sigma_q"):
+    for name in filter(about_indices, optional()):
         if not (stock.indices or is_default(priors, name)):
             raise InputError(f"{name} is about an index, and {stock.name!r} has none. Drop it.")
     for name, years in stated_beliefs(priors).items():
@@ -115,6 +111,7 @@ def _check_curve(priors: Priors) -> None:
                 "on K or on depletion instead."
             )
     if not family.built_in:
+        family.check()
         return
     if fixed_at(priors._stated("r"), 0.0):
         raise InputError(f"With r fixed at 0 there is no {family.title} curve. Let r be positive.")

@@ -14,29 +14,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from sspm_lib.model.curves import Family
-from sspm_lib.model.parameters import Numbers, Parameter, around
+from sspm_lib.model.family import Family
+from sspm_lib.model.parameters import Numbers
 
 FLOOR = 0.001
-PROCESS = (
-    Parameter("r", around(0.3, 0.6), 0.3, may_vanish=True),
-    Parameter("K", around(8.0, 1.0), 8.0),  # The default is in units of the largest catch.
-    Parameter("phi", around(0.9, 0.25), 0.9),
-    Parameter("sigma_p", around(0.08, 0.5), 0.08, may_vanish=True),
-    Parameter("gamma", 2.0, 2.0),
-    Parameter("msy", None, 0.8),  # Its prior stands in place of that on K.
-    Parameter("rho", None, 0.3, signed=True, largest=1.0),
-    Parameter("p_lim", None, 0.2, may_vanish=True, largest=1.0),
-    Parameter("sigma_f", None, 0.3),
-    Parameter("sigma_c", None, 0.1, may_vanish=True),
-    Parameter("catch_ratio", None, 1.0),  # Its prior stands in place of that on sigma_c.
-    Parameter("first_f", None, 0.1),
-    Parameter("sigma_r", None, 0.05, may_vanish=True),
-    Parameter("effect", None, 0.0, signed=True, has_members=True),
-    Parameter("curve_parameter", None, 0.5, signed=True, has_members=True),
-)
-# The defaults of what only the model in continuous time has.
-CONTINUOUS = {"sigma_f": around(0.3, 0.6), "sigma_c": around(0.05, 0.6), "first_f": around(0.8, 10)}
 
 
 def namespace(*arrays: Numbers) -> ModuleType:

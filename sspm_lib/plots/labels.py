@@ -28,6 +28,9 @@ _QUANTITIES = {
     "sigma_c": r"$\sigma_c$",
     "first_f": "First $F$ (a year)",
     "creep": "Creep (a year)",
+    "sigma_r": r"$\sigma_r$",
+    "effect": "Effect",
+    "curve_parameter": "Curve",
     "sigma_q": r"$\sigma_q$",
 }
 

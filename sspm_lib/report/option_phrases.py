@@ -6,27 +6,13 @@ from collections.abc import Mapping
 from sspm_lib.data import Stock
 from sspm_lib.model import timeline
 from sspm_lib.model.beliefs import limits_of
+from sspm_lib.model.declarations import optional
 from sspm_lib.model.observation import design_of
+from sspm_lib.model.options import DECLARED
 from sspm_lib.model.priors import Priors, is_default
 from sspm_lib.model.productivity import family_of
 from sspm_lib.report.phrases import listed
 
-_SWITCHES = {
-    "underreporting": "the error can only add to the reported catch",
-    "smooth_catch": "the catch is smoothed over neighbouring years",
-    "laplace": "the path is integrated out by Laplace's approximation, and the rest maximised",
-    "stochastic_msy": "the reference points allow for process noise",
-    "falling_f_msy": "F_MSY falls in proportion to biomass below p_lim",
-}
-_PARAMETERS = {
-    "rho": "each process deviation resembles the one before",
-    "p_lim": "production is lower below this B / K",
-    "nu": "observation errors follow Student's t, so an outlier counts for less",
-    "beta": "an index follows biomass to this power",
-    "creep": "catchability changes at a steady rate",
-    "sigma_q": "catchability wanders",
-    "sigma_r": "productivity follows a random walk",
-}
 _LIMITED = {
     "depletion": "B / K",
     "harvest_rate": "the harvest rate",
@@ -37,10 +23,10 @@ _LIMITED = {
 def rows(stock: Stock, priors: Priors) -> list[list[str]]:
     """A table of the options in force, headings first."""
     options, found = priors.options, {"Option": "Effect"}
-    if options.preset:
-        found["preset"] = f"{options.preset}, for whatever was not set otherwise"
+    for name, value in options.chosen.items():
+        if phrase := DECLARED[name].phrase:
+            found[name] = phrase.format(value)
     if options.steps:
-        found["steps"] = f"time is continuous, in {options.steps} steps a year"
         if (pieces := timeline.seasons(stock, options)) > 1:
             found["seasons"] = f"F follows a seasonal pattern of {pieces} pieces"
         if efforts := timeline.efforts(stock, options):
@@ -51,15 +37,10 @@ def rows(stock: Stock, priors: Priors) -> list[list[str]]:
         found["covariate"] = f"production changes with {listed(stock.covariates)}"
     if options.regimes:
         found["regimes"] = f"productivity shifts in {listed(map(str, options.regimes))}"
-    if (reference := options.reference_productivity) != "current":
-        found["reference_productivity"] = f"reference points and projections use: {reference}"
     if options.catch_error:
         cv = options.catch_cv
         steps = _changes(cv) if isinstance(cv, Mapping) else f"{cv:g}"
         found["catch_cv"] = f"the true catch has a log sd of {steps}"
-    found |= {name: words for name, words in _SWITCHES.items() if getattr(options, name)}
-    if options.extra_se:
-        found["extra_se"] = f"{options.extra_se:g} is added in variance to each standard error"
     timings = options.timing
     timings = timings if isinstance(timings, Mapping) else dict.fromkeys(stock.indices, timings)
     for index, time in (pair for pair in timings.items() if pair[1]):
@@ -73,7 +54,7 @@ def rows(stock: Stock, priors: Priors) -> list[list[str]]:
     if (effort := design_of(stock, options).effort) is not None:
         made = [index for index, row in zip(stock.indices, effort, strict=True) if row.any()]
         found["effort"] = f"the error of the catch also enters {listed(made)}"
-    found |= {name: words for name, words in _PARAMETERS.items() if not is_default(priors, name)}
+    found |= {name: own.phrase for name, own in optional().items() if not is_default(priors, name)}
     for name, (low, high) in limits_of(stock, priors).items():
         ends = [f"above {low:g}"] * (low > 0) + [f"below {high:g}"] * (high < math.inf)
         found[f"limit on {name}"] = f"{_LIMITED.get(name, name)} is held softly {listed(ends)}"

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sspm_lib.model.declarations import declared
 from sspm_lib.model.distributions import describe
 from sspm_lib.model.priors import is_fixed, stated_beliefs
 from sspm_lib.model.productivity import family_of
@@ -24,8 +25,8 @@ QUADRANTS = {
     "orange": "above B_MSY with overfishing",
     "red": "below B_MSY with overfishing",
 }
-_MEANINGS = {
-    "msy": "Maximum sustainable yield{yearly}",
+# What is derived from the parameters, whose own labels are in their declarations.
+_DERIVED = {
     "b_msy": "Biomass at MSY{unit}",
     "f_msy": "{Rate} at MSY",
     "b_over_bmsy": "B / B_MSY in {last}",
@@ -33,20 +34,6 @@ _MEANINGS = {
     "depletion": "B / K in {last}",
     "final_b_over_bmsy": "B / B_MSY at the end of {last}",
     "final_f_over_fmsy": "F / F_MSY at the end of {last}",
-    "r": "Growth rate",
-    "K": "Carrying capacity{unit}",
-    "gamma": "Shape",
-    "phi": "B / K in {first}",
-    "sigma_p": "Process noise",
-    "rho": "Autocorrelation of that noise",
-    "p_lim": "B / K where production falls",
-    "sigma_r": "Yearly noise of log productivity",
-    "effect": "Effect on log productivity",
-    "curve_parameter": "Parameter of the curve",
-    "nu": "Degrees of freedom of errors",
-    "sigma_f": "Noise of log F",
-    "sigma_c": "Error of the catch",
-    "first_f": "F at the start of {first}",
     "msy_deterministic": "MSY without noise",
     "b_msy_deterministic": "B_MSY without noise",
     "f_msy_deterministic": "F_MSY without noise",
@@ -70,13 +57,6 @@ _CHECKS = {
     "persistence": "Persistence of all indices' residuals",
 }
 _PEELED = ("biomass", "b_over_bmsy", "f_over_fmsy")
-_PER_INDEX = {
-    "q": "Catchability",
-    "sigma_o": "Observation noise",
-    "beta": "Power of biomass",
-    "creep": "Yearly rise of log q",
-    "sigma_q": "Yearly noise of log q",
-}
 
 
 def figure(value: float | None) -> str:
@@ -147,13 +127,15 @@ def estimate_rows(fit: Fit) -> list[list[str]]:
     }
     final = {f"final_{name}": one for name, one in summary.get("final", {}).items()}
     estimates = summary["estimates"] | final
+    meanings = {name: own.meaning or name for name, own in declared().items()} | _DERIVED
+    first = [name for name in _DERIVED if not name.endswith("_deterministic")]
     rows = [
-        (_MEANINGS.get(name.partition("[")[0], name).format(**words), name, estimates[name])
-        for name in _MEANINGS | estimates
+        (meanings.get(name.partition("[")[0], name).format(**words), name, estimates[name])
+        for name in dict.fromkeys(["msy", *first, *meanings, *estimates])
         if name in estimates
     ]
     for index, own in summary["indices"].items():
-        rows += [(_PER_INDEX.get(name, name), f"{name}[{index}]", own[name]) for name in own]
+        rows += [(meanings[name], f"{name}[{index}]", own[name]) for name in own]
     return [
         ["Quantity", "Name", "Estimate" if fit.priors.laplace else "Median", "5%", "95%"],
         *([meaning, name, *map(figure, estimate.values())] for meaning, name, estimate in rows),

@@ -7,6 +7,7 @@ import numpy as np
 from sspm_lib.data import Stock
 from sspm_lib.errors import InputError
 from sspm_lib.model.catch import catch_sd, central_catch
+from sspm_lib.model.declarations import optional
 from sspm_lib.model.distributions import is_signed
 from sspm_lib.model.observation import design_of
 from sspm_lib.model.options import Options
@@ -17,7 +18,6 @@ from sspm_lib.model.sd_factors import catch_factors
 # A posterior is little more than its prior if it keeps this share of the prior's variance, and
 # its mean has moved by less than this many of the prior's standard deviations.
 KEPT, MOVED = 0.7, 0.5
-_JUDGED = ("rho", "p_lim", "nu", "beta", "creep", "sigma_q", "sigma_r")
 
 
 def option_cautions(stock: Stock, priors: Priors, draws: Mapping[str, np.ndarray]) -> list[str]:
@@ -61,7 +61,7 @@ def option_cautions(stock: Stock, priors: Priors, draws: Mapping[str, np.ndarray
 
 def _uninformed(stock: Stock, priors: Priors, draws: Mapping[str, np.ndarray]) -> list[str]:
     pairs = {}
-    options = [*_JUDGED, *filter(is_member, draws)]
+    options = [*optional(), *filter(is_member, draws)]
     if judged := [name for name in options if name in draws and np.ptp(draws[name]) > 0]:
         try:
             prior = sample_prior(stock, priors, draws=4000)

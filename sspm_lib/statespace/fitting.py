@@ -16,7 +16,7 @@ from sspm_lib.inference.independence import Independent
 from sspm_lib.inference.scheduling import Job, run
 from sspm_lib.inference.settings import Sampler
 from sspm_lib.model import density
-from sspm_lib.model.catch import central_catch
+from sspm_lib.model.catch import central_catch, differs_from_reported
 from sspm_lib.model.distributions import is_signed
 from sspm_lib.model.observation import expected, index_centres
 from sspm_lib.model.priors import Priors, restore_fixed
@@ -233,7 +233,7 @@ def _in_units(
         restore_fixed(priors, stock, {"msy": draws["msy"]})
 
     draws["biomass"] = draws["K"][..., None] * depletion
-    if options.catch_error or options.smooth_catch:
+    if differs_from_reported(stock, options):
         errors = errors[..., :years] if options.catch_error else np.zeros_like(path[..., :years])
         draws["catch"] = central_catch(stock, options) * np.exp(errors)
     if "sigma_q" in draws:

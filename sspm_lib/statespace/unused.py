@@ -12,6 +12,7 @@ from sspm_lib.data import Stock
 from sspm_lib.errors import InputError
 from sspm_lib.inference.settings import Sampler
 from sspm_lib.model import timeline
+from sspm_lib.model.catch import differs_from_reported
 from sspm_lib.model.distributions import describe, fixed_at
 from sspm_lib.model.priors import STAND_INS, Priors, is_fixed, resolve
 from sspm_lib.statespace.presets import preset
@@ -56,7 +57,7 @@ def _of_indices(stock: Stock, priors: Priors) -> Unused:
             yield name, reason
     if options.steps:
         yield from _of_timing(stock, priors)
-    elif options.effort and not (options.catch_error or options.smooth_catch):
+    elif options.effort and not differs_from_reported(stock, options):
         yield "effort", "it only passes on the error of the catch, and there is no catch_cv"
 
 

@@ -7,7 +7,7 @@ name, such as `catch_cv`, or one part of a flag that may be repeated: `prior r`,
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
@@ -15,21 +15,23 @@ from sspm_lib.data import Stock
 from sspm_lib.data.catch_errors import read_catch_cv
 from sspm_lib.data.options import ABOUT_INDICES, Options
 from sspm_lib.errors import InputError, check_choice
+from sspm_lib.model import declarations
+from sspm_lib.model.declarations import declared
+from sspm_lib.model.options import DECLARED
 
 if TYPE_CHECKING:
     from sspm_lib.statespace import Priors, Sampler
 
 Settings = dict[str, Any]
 
-OF_STOCK: tuple[str, ...] = ("r", "K", "msy", "phi", "sigma_p", "gamma", "rho", "p_lim", "nu")
-OF_STOCK += ("sigma_f", "sigma_c", "catch_ratio", "first_f")
-OF_INDEX = ("q", "sigma_o", "creep", "sigma_q", "beta", "index_ratio")
+# The names that `--prior` takes. A level has no unit that a user could know, so it is not one.
+OF_STOCK = tuple(n for n, own in declared().items() if not (own.per_index or own.has_members))
+OF_INDEX = tuple(n for n, own in declared().items() if own.per_index and n != "level")
+WITH_MEMBERS = tuple(n for n, own in declared().items() if own.has_members)
 OF_YEAR = ("depletion", "b_over_bmsy", "f_over_fmsy", "biomass")
 READING = tuple(one.name for one in fields(Options))
-# These go to `Priors` under their own names.
-_KEYWORDS = ("first_year_noise", "catch_cv", "underreporting", "smooth_catch", "falling_f_msy")
-_KEYWORDS_OF_TIME = ("steps", "laplace", "seasons", "stochastic_msy")
-_KEYWORDS_OF_INDEX = ("extra_se", "share_q", "share_sigma_o")
+# The options whose flag has another name, or is given in parts.
+FLAG_OF = {"effort": "from_effort", "limits": "limit"}
 _LIFE = ("natural_mortality", "longevity", "growth", "maturity", "selection", "steepness")
 _RIVALS = {
     **{(life, other): "the prior on r" for life in _LIFE for other in ("resilience", "prior r")},
@@ -59,9 +61,17 @@ def spelled(key: str) -> str:
     return f"--{flag.replace('_', '-')}{space}{rest}".rstrip()
 
 
-def displaces(new: str, old: str) -> bool:
-    """Whether the setting `new` takes the place of `old`."""
-    return old == new or old.startswith(f"{new}[") or any({new, old} == {*two} for two in _RIVALS)
+def _rivals(settings: Collection[str]) -> dict[tuple[str, str], str]:
+    """Pairs of settings that decide the same thing. With a curve, a life history sets no prior."""
+    if "curve" not in settings:
+        return _RIVALS
+    return {pair: what for pair, what in _RIVALS.items() if "natural_mortality" not in pair}
+
+
+def displaces(new: str, old: str, beside: Collection[str] = ()) -> bool:
+    """Whether the setting `new` takes the place of `old`, when those `beside` are given too."""
+    are_rivals = any({new, old} == {*pair} for pair in _rivals(beside))
+    return old == new or old.startswith(f"{new}[") or are_rivals
 
 
 def merged(*layers: Mapping[str, Any]) -> Settings:
@@ -73,7 +83,7 @@ def merged(*layers: Mapping[str, Any]) -> Settings:
         found = {
             old: value
             for old, value in found.items()
-            if old not in layer and not any(displaces(new, old) for new in given)
+            if old not in layer and not any(displaces(new, old, found | given) for new in given)
         }
         found |= given
     return found
@@ -83,15 +93,15 @@ def without_index(settings: Mapping[str, Any]) -> Settings:
     """The settings that still mean something when there is no index."""
 
     def needs_one(flag: str, name: str, _: object) -> bool:
-        flags = (*ABOUT_INDICES, *_KEYWORDS_OF_INDEX, "timing", "from_effort")
-        return flag in flags or name in (*OF_INDEX, "nu")
+        options = [FLAG_OF.get(key, key) for key, own in DECLARED.items() if own.needs_index]
+        return flag in (*ABOUT_INDICES, *options) or declarations.about_indices(name)
 
     return {key: value for key, value in settings.items() if not needs_one(*parts(key))}
 
 
 def check(settings: Settings) -> None:
     """Refuse settings that contradict each other, whatever the stock."""
-    for pair, what in _RIVALS.items():
+    for pair, what in _rivals(settings).items():
         if {*pair} <= settings.keys():
             both = " and ".join(map(spelled, pair))
             raise InputError(f"{both} both set {what}. Give one of them.")
@@ -141,10 +151,9 @@ def priors_of(settings: Settings, stock: Stock) -> "Priors":
     """The priors of a stock under the settings that `for_stock` gave."""
     from sspm_lib.model.priors import RESILIENCE
 
-    keywords = (*_KEYWORDS, *_KEYWORDS_OF_INDEX, *_KEYWORDS_OF_TIME)
-    given = {name: settings[name] for name in keywords if name in settings}
-    if "from_effort" in settings:
-        given["effort"] = settings["from_effort"]
+    flags = {name: FLAG_OF.get(name, name) for name in ("first_year_noise", *DECLARED)}
+    del flags["preset"]  # It supplies the priors that the others then change.
+    given = {name: settings[flag] for name, flag in flags.items() if flag in settings}
     if "resilience" in settings:
         check_choice("resilience", settings["resilience"], RESILIENCE)
         given["r"] = RESILIENCE[settings["resilience"]]
@@ -160,14 +169,36 @@ def priors_of(settings: Settings, stock: Stock) -> "Priors":
             home[name or flag if which is None else which] = value
 
     for name, own in by_index.items():
-        given[name] = _joined(given.get(name), own, stock)
-    if life := {name: settings[name] for name in _LIFE if name in settings}:
+        given[name] = _joined(given.get(name), own, _members(name, stock, given))
+    life = {name: settings[name] for name in _LIFE if name in settings}
+    if life and "curve" in settings:
+        given["curve_parameter"] = _with_mortality(given.get("curve_parameter", {}), life)
+    elif life:
         given = _from_life(life, settings) | given
     priors = _start(settings, stock, given)
     if priors.steps and settings.get("timing ") == 0 and not priors.timing:
         # A plain 0 is the default. By index it shows as asked for, so that a fit can speak of it.
         priors = priors.replace(timing=dict.fromkeys(stock.indices, 0.0))
     return priors.with_shape(settings["shape"]) if "shape" in settings else priors
+
+
+def _with_mortality(own: Any, life: dict[str, float]) -> dict[str, Any]:
+    """A curve's own parameters with M, which is all that it takes from a life history."""
+    if not isinstance(own, Mapping) or "M" in own:
+        raise InputError("Give M once, and each other parameter as curve_parameter[NAME].")
+    for name in life.keys() - {"natural_mortality"}:
+        raise InputError(
+            f"{spelled(name)} sets priors on Pella-Tomlinson's curve, so --curve cannot take it. "
+            "Give --natural-mortality alone."
+        )
+    return {"M": life["natural_mortality"], **own}
+
+
+def _members(name: str, stock: Stock, given: Mapping[str, Any]) -> list[str]:
+    """What one value of a setting stands for: each effect, or else each index."""
+    if name != "effect":
+        return [*stock.indices]
+    return [*stock.covariates, *(f"from {year}" for year in given.get("regimes", ()))]
 
 
 def _from_life(life: dict[str, float], settings: Settings) -> dict[str, Any]:
@@ -193,10 +224,10 @@ def _add_year(years: dict, key: str, value: Any, stock: Stock, preset: str | Non
     years[year] = None if value == "auto" else value
 
 
-def _joined(rest: Any, own: dict, stock: Stock) -> dict:
+def _joined(rest: Any, own: dict, members: list[str]) -> dict:
     """Values for some indices, years or limits. The others keep what they had."""
     if not isinstance(rest, Mapping):
-        rest = {} if rest is None else dict.fromkeys(stock.indices, rest)
+        rest = {} if rest is None else dict.fromkeys(members, rest)
     return {**rest, **own}
 
 
@@ -207,7 +238,11 @@ def _start(settings: Settings, stock: Stock, given: dict[str, Any]) -> "Priors":
 
         saved = saved_priors(settings["saved_priors"], given)
         partial = [n for n in given if isinstance(given[n], dict) and n != "catch_cv"]
-        joined = {n: _joined(saved.__getstate__().get(n), given[n], stock) for n in partial}
+        state = saved.__getstate__()
+        joined = {
+            name: _joined(state.get(name), given[name], _members(name, stock, state | given))
+            for name in partial
+        }
         return saved.replace(**given | joined)
     if settings.get("preset", "none") == "none":
         from sspm_lib.statespace import Priors

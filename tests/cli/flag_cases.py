@@ -7,8 +7,8 @@ import pandas as pd
 
 # Each kind of model: its flags, and what it has.
 KINDS = {
-    "yearly": ("", "yearly index sampler nuts"),
-    "catch-only": ("--catch-only", "yearly sampler"),
+    "yearly": ("", "yearly index sampler nuts any-curve"),
+    "catch-only": ("--catch-only", "yearly sampler any-curve"),
     "continuous": ("--steps 4", "steps index sampler nuts"),
     "laplace": ("--steps 4 --laplace", "steps index"),
     "informed": ("--preset informed", "yearly index sampler nuts"),
@@ -117,6 +117,20 @@ CASES = [
     switch("--laplace", "steps"),
     Case("--seasons", "2", "4", "steps", source="quarters.csv"),
     switch("--stochastic-msy", "steps"),
+    Case("--covariate", "cpue_a", "cpue_b", "yearly index"),
+    Case("--regimes", "2005", "2008", "yearly index"),
+    Case("--reference-productivity", "mean", "2003", "yearly index", "--regimes 2005"),
+    Case("--prior", "effect=0.1", "effect=0.3", "yearly index", "--regimes 2005"),
+    prior("sigma_r", "yearly index"),
+    Case("--curve", "ricker", "beverton-holt", "any-curve", "--natural-mortality 0.2"),
+    Case("--natural-mortality", "0.1", "0.2", "any-curve", "--curve ricker --prior r=0.2..0.6"),
+    Case(
+        "--prior",
+        "curve_parameter[shape]=-0.5",
+        "curve_parameter[shape]=0.5",
+        "any-curve",
+        "--curve schnute --natural-mortality 0.2",
+    ),
     Case("--seed", "1", "2"),
     Case("--chains", "3", "5"),
     Case("--warmup", "40", "400", "sampler"),

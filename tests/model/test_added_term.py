@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+import jax
 import numpy as np
 import numpyro.distributions as dist
 import pytest
@@ -12,6 +13,10 @@ from scipy import stats
 import sspm_lib
 from sspm_lib import Priors, Sampler, load
 from sspm_lib.model import observation
+from sspm_lib.model.density import evaluate
+from sspm_lib.model.observation import Term
+from sspm_lib.model.parameters import Parameter
+from sspm_lib.model.problem import prepare
 from sspm_lib.statespace import check, recover, simulate
 
 MANUAL = Path(__file__).parents[2] / "docs" / "contributing.md"
@@ -37,6 +42,21 @@ def test_new_gear_is_the_same_as_dividing_it_out_of_the_index(example):
         assert np.median(added.draws[name]) == pytest.approx(
             np.median(divided.draws[name]), rel=0.05
         )
+
+
+def test_a_term_sees_the_years_and_covariates_of_a_stock_of_any_length(example):
+    depth = Parameter("depth", default=None, typical=0.0, per_index=True, signed=True)
+    term = Term((depth,), mean=lambda values, path: values["depth"] * values["covariates"]["depth"])
+    observation.TERMS.append(term)
+    whole = replace(load("albacore"), covariates={"depth": np.arange(23.0)})
+    stock = whole.between(1970, 1986)
+    exact = {"gear": 0.3, "depth": 0.1, "effect": 0.0, "sigma_o": 1e-9, "q": 1.0}
+    made = simulate(stock, Priors(**exact), draws=1)
+    expected = 0.3 * (stock.years >= 1979) + 0.1 * stats.zscore(stock.years)
+    assert np.log(made.index[0, 0] / made.draws["biomass"][0])[:-1] == pytest.approx(expected)
+    problem = prepare(stock, Priors(gear=0.3, depth=0.1))
+    assert np.isfinite(jax.jit(evaluate)(problem, 0 * problem.moving)[0])
+    observation.TERMS.remove(term)
 
 
 def test_simulation_and_the_likelihood_follow(example):
