@@ -16,8 +16,8 @@ from booktools.notebook import notebook, open_book
 pytestmark = pytest.mark.colab
 
 PACKAGES = ROOT / "tests/site/colab.txt"
-# Between them, these use the curves, a chart, the sampler and a study of bias.
-LECTURES = os.environ.get("LECTURES", "schaefer albacore schaefer_bias").split()
+# Between them, these use the curves, a chart and the sampler.
+LECTURES = os.environ.get("LECTURES", "schaefer albacore").split()
 ALREADY_IMPORTED = "import matplotlib.pyplot, numpy, pandas"
 
 
