@@ -260,12 +260,15 @@ def _left_of(rival: Prior, name: str, new: Prior) -> Prior:
     return None if name == "sigma_o" else rival
 
 
+_DEFAULTS = Priors()
+
+
 def is_fixed(priors: Priors, name: str) -> bool:
     return isinstance(priors._stated(name), float)
 
 
 def is_default(priors: Priors, name: str) -> bool:
-    given, default = priors._stated(name), Priors()._stated(name)
+    given, default = priors._stated(name), _DEFAULTS._stated(name)
     return given is default or (not isinstance(given, Gaussian) and given is for_numpyro(default))
 
 
