@@ -23,7 +23,7 @@ from sspm_lib.cli import batch as batch_command
 from sspm_lib.cli import main as cli
 from sspm_lib.model import problem
 from sspm_lib.model.options import LIMITED
-from sspm_lib.statespace import fitting
+from sspm_lib.statespace import fitting, presets
 from sspm_lib.statespace.presets import PRESETS
 from sspm_lib.statespace.unused import unused_settings
 from sspm_lib.studies import audit, batch, saving
@@ -53,6 +53,10 @@ class Task(NamedTuple):
     seed: int
     sampler: Sampler
     more: Any
+
+    @property
+    def method(self):
+        return self.seed, self.sampler, self.priors.laplace
 
 
 class Reached(Exception):
@@ -110,6 +114,8 @@ def sent(folder, monkeypatch):
     prepare = remembered(problem.prepare, lambda stock, priors, *_: exactly(stock, priors))
     monkeypatch.setattr(problem, "prepare", prepare)
     monkeypatch.setattr(fitting, "prepare", prepare)
+    preset = remembered(presets.preset, lambda name, stock, **own: exactly(stock, (name, own)))
+    monkeypatch.setattr(presets, "preset", preset)
     return stand_ins.install(monkeypatch)
 
 
@@ -149,15 +155,18 @@ def sampled(task, sent):
 
 
 def outcome(flag, one, other, sent):
+    """What comes of a flag, from the tasks or refusals that two of its values lead to."""
     if isinstance(one, str):
         return "refused"
     if isinstance(other, str):
         return "changed"
-    if one[2:4] == other[2:4] and not same(*(stand_ins.posterior(*t[:2]) for t in (one, other))):
-        return "changed"
-    (fit, ours), (_, theirs) = sampled(one, sent), sampled(other, sent)
+    if one.method == other.method:
+        ours, theirs = (stand_ins.posterior(task.stock, task.priors) for task in (one, other))
+    else:
+        ours, theirs = (sampled(task, sent)[1] for task in (one, other))
     if not same(ours, theirs):
         return "changed"
+    fit = sampled(one, sent)[0]
     name = flag.removeprefix("--").removeprefix("from-").replace("-", "_")
     return "reported" if any(name in note for note in unused_settings(fit)) else "dropped"
 
@@ -166,7 +175,7 @@ def alike(ours, theirs):
     """Whether two commands would make the same fit, or both refuse."""
     if isinstance(ours, str) or isinstance(theirs, str):
         return isinstance(ours, str) and isinstance(theirs, str)
-    if ours[2:4] != theirs[2:4]:
+    if ours.method != theirs.method:
         return False
     if exactly(*ours[:2]) == exactly(*theirs[:2]):
         return True
