@@ -1,15 +1,4 @@
-"""What release 0.1.0 (commit bc590af) offered and saved must go on working.
-
-The other files here were made from that commit. Add to them at a release, and never edit them.
-`names.txt` has each exported name, its defining module, the public members of its class, and
-the names that the docs and lectures used. `fit/` is what this command saved, less the report:
-
-    sspm fit stocks.csv --out saved --chains 2 --warmup 100 --draws 20 --retries 0 --seed 3
-        --shape free --prior r=0.2..0.8 --prior phi=0.9 --prior "sigma_o[survey]=0.05..0.3"
-
-`audit.json` is from `sspm audit hake --grid 0.3`, and `batch.csv` from `sspm batch stocks.csv`.
-`format2/` is part of what `sspm fit --config format2/config.toml` saved when format 2 was new.
-"""
+"""What each release offered and saved must go on working. README.md describes the records."""
 
 import inspect
 import json
@@ -17,10 +6,12 @@ import pkgutil
 import shutil
 import subprocess
 import sys
+import zipfile
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -29,10 +20,17 @@ import xarray as xr
 import sspm_lib
 from sspm_lib.cli.main import main
 from sspm_lib.studies.audit import Audit
-from sspm_lib.studies.saving import audit_files
+from tests.released import observe
+from tests.released.observe import leaves
 
 HERE = Path(__file__).parent
 SUMMARY = json.loads((HERE / "fit/summary.json").read_bytes())
+RECORDS = {
+    archive.parent.name: json.loads(zipfile.Path(archive, "record.json").read_bytes())
+    for archive in sorted(HERE.glob("*/saved.zip"))
+}
+SAVED_FITS = [(name, folder) for name, record in RECORDS.items() for folder in record["fits"]]
+DRAWN = ("options", "catch-only", "spict")
 
 
 def check_signature(released, now):
@@ -66,9 +64,10 @@ def check_name(line):
         check_signature(arguments.removesuffix(")"), found)
 
 
-def test_released_names_and_signatures_hold():
+@pytest.mark.parametrize("release", [".", *RECORDS])
+def test_released_names_and_signatures_hold(release):
     broken = []
-    for line in (HERE / "names.txt").read_text(encoding="utf-8").splitlines():
+    for line in (HERE / release / "names.txt").read_text(encoding="utf-8").splitlines():
         try:
             check_name(line)
         except (ImportError, AttributeError, TypeError) as error:
@@ -99,14 +98,6 @@ def test_a_script_installed_by_the_release_still_runs():
     script = "from sspm_lib.app.cli import main; raise SystemExit(main())"
     printed = subprocess.check_output([sys.executable, "-c", script, "read", "hake", "--json"])
     assert json.loads(printed)["first_year"] == sspm_lib.load("hake").years[0]
-
-
-def leaves(record, path=()):
-    if isinstance(record, list) and record and isinstance(record[0], dict):
-        return leaves(record[0], (*path, 0))
-    if not isinstance(record, dict):
-        return {path: record}
-    return {k: v for key, part in record.items() for k, v in leaves(part, (*path, key)).items()}
 
 
 def test_a_released_fit_opens_whole():
@@ -160,14 +151,144 @@ def test_a_released_fit_gives_the_json_and_tables_that_it_saved(tmp_path):
             pd.testing.assert_frame_equal(new[[*old]], old)
 
 
-def test_an_audit_and_a_batch_keep_their_released_keys_and_columns(monkeypatch):
+def test_an_audit_and_a_batch_keep_their_released_keys_and_columns(monkeypatch, tmp_path):
     fit = sspm_lib.open_fit(HERE / "fit")
     fit = replace(fit, priors=fit.priors.with_shape("schaefer"))
-    audit = json.loads(
-        audit_files(Audit({0.3: fit, 0.5: fit}, 0.5, fit.priors), None)["audit.json"]
-    )
+    monkeypatch.chdir(tmp_path)
+    sspm_lib.save(Audit({0.3: fit, 0.5: fit}, 0.5, fit.priors), "audit")
+    for release in RECORDS:
+        check_layout(release, "audit", "audit")
+    audit = json.loads(Path("audit/audit.json").read_bytes())
     assert leaves(json.loads((HERE / "audit.json").read_bytes())).keys() <= leaves(audit).keys()
 
     monkeypatch.setattr(sspm_lib.statespace, "fit", lambda *_, **__: fit)
     old, new = pd.read_csv(HERE / "batch.csv"), sspm_lib.batch([fit.stock]).reset_index()
     assert [*old] == [column for column in new if column in old]
+
+
+@pytest.fixture
+def record(release, tmp_path, monkeypatch):
+    """A release's record. The working folder holds the files that it read and wrote."""
+    with zipfile.ZipFile(HERE / release / "saved.zip") as archive:
+        archive.extractall(tmp_path, [n for n in archive.namelist() if not n.endswith(".html")])
+    monkeypatch.chdir(tmp_path)
+    return RECORDS[release]
+
+
+@pytest.fixture
+def blank_figures(folder, monkeypatch):
+    """Figures take most of a report's time, so only one fit of each kind of model draws them."""
+
+    def refuse(*_, **__):
+        raise ValueError("The report says that this cannot be drawn.")
+
+    monkeypatch.setattr(plt.Figure, "savefig", lambda *_, **__: None)
+    if folder not in DRAWN:
+        monkeypatch.setattr(plt.Figure, "subplots", refuse)
+
+
+def check_kept(then, now):
+    """Raise unless `now` has all that `then` had. It may have more."""
+    assert {key: now.get(key, "gone") for key in then} == then
+
+
+def check_layout(release, folder, written):
+    """Raise unless `written` has each file, JSON key and column that the release's `folder` had."""
+    now = observe.layout(written)
+    with zipfile.ZipFile(HERE / release / "saved.zip") as archive:
+        names = [name for name in archive.namelist() if name.startswith(f"{folder}/")]
+        archive.extractall("then", names)
+    then = observe.layout(Path("then", folder))
+    assert then and then.keys() <= now.keys()
+    for name, keys in then.items():
+        assert not [key for key in keys if key not in now[name]], name
+        if name.endswith(".csv"):
+            assert keys == [column for column in now[name] if column in keys], name
+
+
+def test_the_record_of_each_release_is_there():
+    assert {*RECORDS} >= {"f8db158"}
+
+
+@pytest.mark.parametrize("release", RECORDS)
+def test_each_command_has_its_released_flags(release):
+    lines = [line.split() for line in (HERE / release / "flags.txt").read_text().splitlines()]
+    now = {command: observe.flags_of(command) for command in dict(lines)}
+    assert not [(command, flag) for command, flag in lines if flag not in now[command]]
+
+
+@pytest.mark.parametrize("release", RECORDS)
+def test_released_flags_config_keys_and_columns_ask_for_the_same_fit(record):
+    for case in record["settings"]:
+        for line in case["lines"]:
+            print(line)
+            check_kept(record["usual"] | case["changes"], observe.asked(record, line))
+
+
+@pytest.mark.parametrize("release", RECORDS)
+def test_released_keywords_give_the_same_priors_and_stocks(record):
+    for call, then in record["calls"].items():
+        print(call)
+        check_kept(then, observe.called(record, call))
+
+
+@pytest.mark.parametrize("release", RECORDS)
+def test_read_keeps_its_released_keys(record):
+    now = json.loads(observe.sspm("read two.csv --json")[1])
+    assert leaves(record["read"]).keys() <= leaves(now).keys()
+
+
+@pytest.mark.parametrize(("release", "folder"), SAVED_FITS)
+def test_a_saved_fit_holds_the_same_stock_priors_draws_and_summary(record, folder):
+    fit = sspm_lib.open_fit(folder)
+    check_kept(record["fits"][folder]["holds"], observe.opened(record, fit))
+    then, now = json.loads(Path(folder, "summary.json").read_bytes()), leaves(fit.to_dict())
+    for key, value in leaves(then).items():
+        if key[0] not in ("origin", "retrospective") and isinstance(value, int | float):
+            assert now[key] == pytest.approx(value), key
+    table = pd.read_csv(Path(folder, "estimates.csv"), index_col="name")
+    pd.testing.assert_frame_equal(fit.summary()[[*table]], table, check_names=False)
+
+
+@pytest.mark.parametrize(("release", "folder"), SAVED_FITS)
+def test_a_saved_fit_gives_advice(record, folder):
+    then = record["fits"][folder]["advice"]
+    code, printed, errors = observe.sspm(f"advise {folder} --json")
+    assert code == (0 if then["diagnostics"]["ok"] else 3), errors
+    now = json.loads(printed)
+    assert leaves(then).keys() <= leaves(now).keys()
+    if not record["fits"][folder]["holds"]["priors.steps"]:  # Continuous time simulates its advice.
+        assert now["catch"] == pytest.approx(then["catch"])
+
+
+@pytest.mark.parametrize(("release", "folder"), SAVED_FITS)
+def test_a_saved_fit_gives_its_report_and_tables_again(release, record, folder, blank_figures):
+    sspm_lib.save(sspm_lib.open_fit(folder), "again")
+    page = Path("again/report.html").read_text(encoding="utf-8")
+    assert record["fits"][folder]["holds"]["stock.name"] in page
+    if folder in DRAWN:
+        assert "cannot be drawn" not in page
+    if not Path(folder, "peels.csv").exists():  # Peels are not stored, but fitted again.
+        check_layout(release, folder, "again")
+    for name in ("trajectories.csv", "index_fits.csv"):
+        then, now = pd.read_csv(Path(folder, name)), pd.read_csv(Path("again", name))
+        pd.testing.assert_frame_equal(now[[*then]], then)
+
+
+@pytest.mark.parametrize(("release", "folder"), SAVED_FITS)
+def test_a_saved_config_asks_for_the_fit_that_it_was_saved_with(record, folder):
+    then = record["fits"][folder]["holds"]
+    again = " --prior r=0.3" if then["priors.r"] == "in words" else ""
+    now = observe.asked(record, f"fit --config {folder}/config.toml{again}")
+    # A config file only names its preset, whose priors on the state follow CMSY++'s rules.
+    may_differ = ["priors.depletion"] if then["priors.preset"] == "cmsy" else []
+    may_differ += ["priors.r"] if again else []
+    check_kept({key: then[key] for key in now if key in then and key not in may_differ}, now)
+
+
+@pytest.mark.parametrize("release", RECORDS)
+@pytest.mark.parametrize("folder", ["peels", "variants", "batch", "advice"])
+def test_a_command_runs_again_in_its_released_folder(release, record, folder, blank_figures):
+    code, _, errors = observe.sspm(record["commands"][folder])
+    assert code in (0, 3), errors
+    check_layout(release, folder, folder)
