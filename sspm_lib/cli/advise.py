@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
-        "SOURCE may also be a folder that sspm fit --out wrote. Nothing is then refitted."
+        "SOURCE may also be a folder that sspm fit --out wrote. Its fit is then used as it is."
     )
     add_source(parser)
     parser.add_argument("--out", metavar="DIR", help="write advice.html, JSON and CSV here")
