@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING
 from sspm_lib.moved import on_first_use
 
 if TYPE_CHECKING:
+    from sspm_lib.app.storage.netcdf import open_fit
+    from sspm_lib.app.studies.audit import audit
+    from sspm_lib.app.studies.batch import batch
+    from sspm_lib.app.studies.saving import save
+    from sspm_lib.app.studies.variants import compare
     from sspm_lib.data import Stock, load, read
     from sspm_lib.errors import InputError
     from sspm_lib.statespace import Fit, Priors, Sampler, fit
     from sspm_lib.statespace.biology import life_history
     from sspm_lib.statespace.presets import preset
-    from sspm_lib.storage.netcdf import open_fit
-    from sspm_lib.studies.audit import audit
-    from sspm_lib.studies.batch import batch
-    from sspm_lib.studies.saving import save
-    from sspm_lib.studies.variants import compare
 
 __version__ = "0.1.0"
 __all__ = [
@@ -42,10 +42,10 @@ _HOMES = {
     "statespace": "Fit Priors Sampler fit",
     "statespace.biology": "life_history",
     "statespace.presets": "preset",
-    "storage.netcdf": "open_fit",
-    "studies.audit": "audit",
-    "studies.batch": "batch",
-    "studies.saving": "save",
-    "studies.variants": "compare",
+    "app.storage.netcdf": "open_fit",
+    "app.studies.audit": "audit",
+    "app.studies.batch": "batch",
+    "app.studies.saving": "save",
+    "app.studies.variants": "compare",
 }
 __getattr__, __dir__ = on_first_use(__name__, _HOMES)

@@ -4,29 +4,28 @@ import sys
 from collections.abc import Callable
 from importlib import import_module
 from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
 from types import ModuleType
 from typing import Any
 
 # The old path, and the modules that now hold its names, all within sspm_lib.
 MOVED = {
-    "app": "",
-    "app.audit": "studies.audit",
-    "app.audit_command": "cli.audit",
-    "app.batch": "studies.batch",
-    "app.batch_command": "cli.batch",
-    "app.cli": "cli.main",
-    "app.console": "cli.console",
-    "app.fit_command": "cli.fit",
-    "app.fitting_options": "cli.fitting_options",
-    "app.folder": "storage.folder",
-    "app.formats": "storage.formats storage.origin",
-    "app.netcdf": "storage.netcdf",
-    "app.phrases": "report.phrases",
-    "app.prior_records": "storage.prior_records",
-    "app.read_command": "cli.read",
-    "app.reading_options": "cli.reading_options",
-    "app.report": "report.pages",
-    "app.saving": "studies.saving",
+    "app.audit": "app.studies.audit",
+    "app.audit_command": "app.cli.audit",
+    "app.batch": "app.studies.batch",
+    "app.batch_command": "app.cli.batch",
+    "app.console": "app.cli.console",
+    "app.fit_command": "app.cli.fit",
+    "app.fitting_options": "app.cli.fitting_options",
+    "app.folder": "app.storage.folder",
+    "app.formats": "app.storage.formats app.storage.origin",
+    "app.netcdf": "app.storage.netcdf",
+    "app.phrases": "app.report.phrases",
+    "app.prior_records": "app.storage.prior_records",
+    "app.read_command": "app.cli.read",
+    "app.reading_options": "app.cli.reading_options",
+    "app.saving": "app.studies.saving",
+    "cli.main": "app.cli.command",
     "statespace.calibration": "checks.calibration",
     "statespace.checks": "checks.residuals",
     "statespace.convergence": "inference.convergence",
@@ -41,37 +40,68 @@ MOVED = {
     "statespace.simulation": "model.simulation",
 }
 
+# A package whose modules have moved under their own names, and the package that holds them now.
+MOVED_PACKAGES = {
+    "cli": "app.cli",
+    "data": "app.reading",
+    "report": "app.report",
+    "storage": "app.storage",
+    "studies": "app.studies",
+}
+
 
 def on_first_use(package: str, homes: dict[str, str]) -> tuple[Callable[..., Any], ...]:
-    """A package's `__getattr__` and `__dir__`, from the names that each of its `homes` holds."""
+    """A package's `__getattr__` and `__dir__`, which import a name or a module when it is used.
+
+    Args:
+        package: The package's own `__name__`.
+        homes: For each module, by its path within sspm_lib, the names that it supplies.
+    """
     home_of = {name: home for home, names in homes.items() for name in names.split()}
 
     def find(name: str) -> Any:
-        if (path := f"{package}.{name}").removeprefix("sspm_lib.") in MOVED:
-            return import_module(path)
-        if name not in home_of:
-            raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        return getattr(import_module(f"sspm_lib.{home_of[name]}"), name)
+        if name in home_of:
+            return getattr(import_module(f"sspm_lib.{home_of[name]}"), name)
+        if name.isidentifier() and not name.startswith("_") and find_spec(f"{package}.{name}"):
+            return import_module(f"{package}.{name}")
+        raise AttributeError(f"module {package!r} has no attribute {name!r}")
 
     return find, lambda: sorted({*vars(sys.modules[package]), *home_of})
+
+
+def _homes(old: str) -> list[str]:
+    """The modules that now hold the names of a released path. There are none for any other."""
+    if old in MOVED:
+        return [f"sspm_lib.{home}" for home in MOVED[old].split()]
+    package, _, module = old.partition(".")
+    if package in MOVED_PACKAGES and module.isidentifier():
+        home = f"sspm_lib.{MOVED_PACKAGES[package]}.{module}"
+        return [home] if find_spec(home) else []
+    return []
 
 
 class _Importer:
     """Python asks this last, so it sees only the paths that have no file."""
 
     def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
-        package, _dot, old = name.partition(".")
-        if package != "sspm_lib" or old not in MOVED:
+        library, _dot, old = name.partition(".")
+        if library != "sspm_lib" or not (old in MOVED_PACKAGES or _homes(old)):
             return None
-        return ModuleSpec(name, self, is_package=not MOVED[old])  # type: ignore[arg-type]
+        return ModuleSpec(name, self, is_package=old in MOVED_PACKAGES)  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        for home in MOVED[module.__name__.partition(".")[2]].split():
-            names = vars(import_module(f"sspm_lib.{home}"))
-            vars(module).update({n: v for n, v in names.items() if not n.startswith("__")})
+        name = module.__name__
+        homes = [*map(import_module, _homes(name.partition(".")[2]))]
+        if len(homes) == 1:  # Both paths then lead to one module, and to one copy of its state.
+            sys.modules[name] = homes[0]
+        elif homes:
+            for names in map(vars, homes):
+                vars(module).update({n: v for n, v in names.items() if not n.startswith("__")})
+        else:
+            vars(module)["__getattr__"] = on_first_use(name, {})[0]
 
 
 sys.meta_path.append(_Importer())  # type: ignore[arg-type]

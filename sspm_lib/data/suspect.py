@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sspm_lib.data.grid import spans
+from sspm_lib.data.lists import spans
 from sspm_lib.data.stock import Stock
 
 # A slipped decimal point makes a factor of ten. Real catches seldom rise threefold for one year

@@ -15,7 +15,7 @@ from sspm_lib.model.parameters import Gaussian, Numbers, Prior, around
 if TYPE_CHECKING:
     from sspm_lib.production import Curve
 
-CurveFunction: TypeAlias = "Callable[..., Curve]"
+CurveFunction: TypeAlias = Callable[..., "Curve"]
 
 
 # In these four, r = α − M is the growth rate of a very small stock, and β makes K the unfished
@@ -67,7 +67,7 @@ NAMED_CURVES = {
 }
 
 
-def checked_curve(name: str, curve: object) -> "str | CurveFunction | None":
+def checked_curve(name: str, curve: object) -> str | CurveFunction | None:
     """What a user gave as `curve`: the name of a built-in one, or a curve function."""
     if isinstance(curve, type) and curve.__module__.startswith("sspm_lib."):
         titles = {one.title.replace("-", ""): key for key, one in NAMED_CURVES.items()}

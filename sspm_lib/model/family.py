@@ -20,7 +20,7 @@ from sspm_lib.runtime import float64, on_cpu
 class Family:
     """The curves that one name or one function gives, for NumPy or JAX arrays of its arguments."""
 
-    curve: "str | CurveFunction"
+    curve: str | CurveFunction
 
     @property
     def built_in(self) -> NamedCurve | None:

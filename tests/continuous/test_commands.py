@@ -7,7 +7,7 @@ import pytest
 
 import sspm_lib
 from benchmarks.continuous import simulated
-from sspm_lib.cli.main import main
+from sspm_lib.app.cli.command import main
 from sspm_lib.statespace import loo
 
 QUICK = "--preset spict --steps 4 --chains 1 --draws 200 --quiet"
@@ -53,7 +53,7 @@ def test_a_quarterly_file_is_fitted_saved_reopened_repeated_and_advised_on(sspm,
 
 
 def test_a_fit_made_in_python_is_repeated_from_its_folder(spict_fit, sspm, monkeypatch):
-    monkeypatch.setattr("sspm_lib.report.pages.fit_page", lambda *_: b"")
+    monkeypatch.setattr("sspm_lib.app.report.pages.fit_page", lambda *_: b"")
     sspm_lib.save(spict_fit, "out")
     again = sspm("fit --config out/config.toml --json --quiet")
     assert again["estimates"]["K"] == pytest.approx(spict_fit.to_dict()["estimates"]["K"], rel=1e-3)

@@ -11,10 +11,10 @@ from scipy.stats import norm
 from benchmarks.continuous import CATCHES
 from sspm_lib import InputError, Priors, Sampler, fit, load, open_fit, preset, read
 from sspm_lib.advice import advise
+from sspm_lib.app.storage.config import fit_config, read_toml, saved_stock
+from sspm_lib.app.storage.netcdf import to_netcdf
 from sspm_lib.model.catch import catch_sd
 from sspm_lib.statespace import peel
-from sspm_lib.storage.config import fit_config, read_toml, saved_stock
-from sspm_lib.storage.netcdf import to_netcdf
 from tests.made_up import fit_of
 
 ALBACORE = load("albacore")

@@ -21,7 +21,7 @@ import json, sys
 from contextlib import redirect_stdout
 import pandas as pd
 import sspm_lib
-from sspm_lib.cli.main import main
+from sspm_lib.app.cli.command import main
 
 sspm_lib.load("albacore").to_frame().assign(stock="a").to_csv("a.csv")
 open("a.toml", "w").write('sources = ["a.csv"]\\ndiscards = 0.5')

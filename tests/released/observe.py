@@ -17,9 +17,9 @@ from unittest import mock
 
 import numpy as np
 import numpyro.distributions as dist
+from sspm_lib.cli.main import main
 
 import sspm_lib
-from sspm_lib.cli.main import main
 
 # A prior of an uncommon family is known by its class, and by its density at these points.
 PROBES = (0.3, 0.9)

@@ -14,11 +14,11 @@ from unittest import mock
 import examples
 import observe
 import record_names
-
-import sspm_lib
 from sspm_lib.cli.flags import FLAGS
 from sspm_lib.cli.main import COMMANDS
 from sspm_lib.data.options import Options
+
+import sspm_lib
 from sspm_lib.model.options import OPTIONS
 from sspm_lib.model.priors import BELIEFS, names
 

@@ -16,10 +16,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-
-import sspm_lib
 from sspm_lib.cli.main import main
 from sspm_lib.studies.audit import Audit
+
+import sspm_lib
 from tests.released import observe
 from tests.released.observe import leaves
 

@@ -12,7 +12,7 @@ import sspm_lib
 from benchmarks.productivity import CASES, planted
 from sspm_lib import InputError, Sampler
 from sspm_lib.advice import advise, project
-from sspm_lib.cli.main import main
+from sspm_lib.app.cli.command import main
 from sspm_lib.production import Schaefer
 from sspm_lib.statespace import check, recover, retrospective, trajectory
 

@@ -10,7 +10,8 @@ from scipy import stats
 
 import sspm_lib
 from sspm_lib import Priors, preset
-from sspm_lib.cli.main import main
+from sspm_lib.app.cli.command import main
+from sspm_lib.app.storage.netcdf import to_netcdf
 from sspm_lib.statespace.full_assessment import (
     CONVERSIONS,
     LEVELS,
@@ -18,7 +19,6 @@ from sspm_lib.statespace.full_assessment import (
     full_assessment,
     gamma_quantiles,
 )
-from sspm_lib.storage.netcdf import to_netcdf
 
 ALBACORE = sspm_lib.load("albacore")
 EVERY = [one for kind in CONVERSIONS.values() for one in kind.values()]

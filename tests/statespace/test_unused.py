@@ -11,14 +11,14 @@ import xarray as xr
 
 import sspm_lib
 from sspm_lib import InputError, Priors, Sampler, fit, preset
+from sspm_lib.app.storage.netcdf import to_netcdf
+from sspm_lib.app.storage.prior_records import from_record, to_record
 from sspm_lib.data.stock import Record
 from sspm_lib.model.options import OPTIONS
 from sspm_lib.model.priors import BELIEFS, names, restored
 from sspm_lib.statespace import fit_many
 from sspm_lib.statespace.result import Attempt
 from sspm_lib.statespace.unused import unused_settings
-from sspm_lib.storage.netcdf import to_netcdf
-from sspm_lib.storage.prior_records import from_record, to_record
 from tests.made_up import fit_of, stock_of
 
 TWO = stock_of([5, 6, 7, 6, 5], a=[5, 4, 3, 2, 2], b=[3, 3, 2, 2, 1])

@@ -1,0 +1,30 @@
+"""The software that a result came from."""
+
+import hashlib
+import platform
+from importlib.metadata import version
+from pathlib import Path
+
+from sspm_lib import __version__
+from sspm_lib.runtime import device
+
+_LIBRARIES = ("jax", "jaxlib", "numpyro", "numpy", "scipy", "equinox")
+
+
+def _fingerprint(root: Path) -> str:
+    """A hash of every file's name and content, whichever line endings the system gave it."""
+    digest = hashlib.sha256()
+    for name in sorted(file.relative_to(root).as_posix() for file in root.rglob("[!.]*")):
+        if "__pycache__" not in name and (root / name).is_file():
+            digest.update(name.encode() + (root / name).read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()
+
+
+# An install from a repository can change while its version number does not.
+CODE = _fingerprint(Path(__file__).parents[2])
+
+
+def versions() -> dict[str, str]:
+    """The software and the device on which the exact draws depend."""
+    machine = {"python": platform.python_version(), "device": f"{platform.machine()} {device()}"}
+    return {"sspm-lib": __version__} | {name: version(name) for name in _LIBRARIES} | machine
