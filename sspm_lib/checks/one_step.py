@@ -164,7 +164,7 @@ def _yearly(fit: Fit, centre: Draws, noises: Draws) -> Iterator[Sighting]:
                 *eye[j, :count],
                 *others,
             ]
-            residuals = state.see(j, np.array(weights), misses[j, t], variances[:, j, t])
+            residuals = state.see(int(j), np.array(weights), misses[j, t], variances[:, j, t])
             yield j, year + late[j], residuals
 
 
@@ -212,4 +212,8 @@ def _continuous(fit: Fit, centre: Draws, noises: Draws) -> Iterator[Sighting]:
                 row, offset = effort if part == EFFORT else (eye[K] + eye[K + 1 + j], levels[j])
             miss = model.logs[j, t] - offset - path[t, part]
             variance = (model.variance[j, t] + errors[j] ** 2) / model.count[j, t]
-            yield int(j), stock.years[0] + time[t], state.see(j, eye[part] + row, miss, variance)
+            yield (
+                int(j),
+                stock.years[0] + time[t],
+                state.see(int(j), eye[part] + row, miss, variance),
+            )

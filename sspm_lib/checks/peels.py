@@ -66,8 +66,9 @@ def _cut(stock: Stock, last_catch: int, last_index: int, a_year_more: Collection
             se[name] = np.where(known, stock.se[name][: len(years)], 0.0)
     catch = stock.catch[: len(years) - 1]
     covariates = {name: values[: len(catch)] for name, values in stock.covariates.items()}
-    series = {"catch": catch, "indices": indices, "se": se, "covariates": covariates}
-    return replace(stock, years=years[:-1], **series)
+    return replace(
+        stock, years=years[:-1], catch=catch, indices=indices, se=se, covariates=covariates
+    )
 
 
 def _hindcast_stocks(stock: Stock, options: Options, count: int) -> dict[int, Stock]:

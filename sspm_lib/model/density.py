@@ -64,8 +64,9 @@ def unpack(problem: Problem, own: Array) -> tuple[Array, Array, dict[str, Any], 
     logs, values = problem.named(scaled), problem.named(jnp.exp(scaled))
     logs["level"] += problem.is_q * logs["K"]
     values |= {name: logs[name] for name in logs if is_signed(name)}
-    gamma, own = None if problem.schaefer else values["gamma"], members("curve_parameter", values)
-    growth = Growth(values["r"], gamma, values.get("p_lim"), problem.family, own)
+    gamma = None if problem.schaefer else values["gamma"]
+    of_curve = members("curve_parameter", values)
+    growth = Growth(values["r"], gamma, values.get("p_lim"), problem.family, of_curve)
     return scaled, height, values, growth
 
 

@@ -72,7 +72,7 @@ class Family:
                     "from sspm_lib.production, or a subclass of Curve."
                 )
             rates = [float(small.growth_rate(0.4)), float(large.growth_rate(400.0))]
-        if np.isfinite(rates).all() and not np.isclose(*rates):
+        if np.isfinite(rates).all() and not np.isclose(rates[0], rates[1]):
             raise InputError(
                 "The model measures biomass in units of K, so the curve's size must be "
                 "proportional to K. Write every biomass in the curve function as a share of K."

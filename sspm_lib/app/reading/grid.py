@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
+from sspm_lib.data.lists import listed
+
 # A spreadsheet or a frame can hand over a number as such; everything else is text.
 Cell = str | float
 Row = tuple[int, list[Cell]]

@@ -34,7 +34,7 @@ _NAME_CHARACTERS = "[] "  # Any other punctuation in the name of a variable is p
 def to_netcdf(fit: Fit) -> bytes:
     """The file's content. Its groups follow ArviZ's layout, so ArviZ and xarray open it too."""
     stock, priors = fit.stock, prior_records.to_record(fit.priors)
-    about = {
+    about: dict[str, Any] = {
         "version": __version__,
         "stock": {name: getattr(stock, name) for name in ("name", *_ABOUT_STOCK)},
         "indices": [*stock.indices],
