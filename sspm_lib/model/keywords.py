@@ -33,6 +33,7 @@ def document(priors: type, others: Sequence[str]) -> None:
         inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None)
         for name in (*entries, *others)
     ]
+    keywords.append(inspect.Parameter("priors", inspect.Parameter.VAR_KEYWORD))  # Of added terms.
     priors.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
 
 
