@@ -223,7 +223,7 @@ class Options:
         for year in self.catch_cv if isinstance(self.catch_cv, Mapping) else ():
             check_year("catch_cv", year, stock.years)
         for year in self.regimes:
-            check_year("A new regime", year, stock.years[1:])
+            check_year("One of the regimes", year, stock.years[1:])
         if not isinstance(self.reference_productivity, str):
             check_year("reference_productivity", self.reference_productivity, stock.years)
         timings = self.timing if isinstance(self.timing, Mapping) else {}

@@ -115,7 +115,7 @@ def test_factors_follow_a_stock_through_cuts_and_files(tmp_path):
     result = fit(stock, preset("spict", stock), sampler=FEW)
     (tmp_path / "posterior.nc").write_bytes(to_netcdf(result))
     (tmp_path / "config.toml").write_bytes(fit_config(result, 0, {}))
-    repeated = saved_stock(read_toml(str(tmp_path / "config.toml"))["data"])
+    repeated = saved_stock(read_toml(str(tmp_path / "config.toml"))[0]["data"])
     assert open_fit(tmp_path).stock.records == repeated.records == stock.records
 
 

@@ -31,6 +31,12 @@ RECORDS = {
 }
 SAVED_FITS = [(name, folder) for name, record in RECORDS.items() for folder in record["fits"]]
 DRAWN = ("options", "catch-only", "spict")
+# Where a release's preset departed from its tool, and was corrected. docs/other_tools.md has the
+# tools' rules. A saved fit keeps its priors, but a config file only names its preset.
+CORRECTED = {
+    "jabba": ["priors.extra_se"],
+    "cmsy": ["priors.depletion", "priors.phi", "priors.biomass"],
+}
 
 
 def check_signature(released, now):
@@ -229,7 +235,9 @@ def test_released_flags_config_keys_and_columns_ask_for_the_same_fit(record):
 def test_released_keywords_give_the_same_priors_and_stocks(record):
     for call, then in record["calls"].items():
         print(call)
-        check_kept(then, observe.called(record, call))
+        corrected = CORRECTED.get(then.get("priors.preset"), [])
+        kept = {key: value for key, value in then.items() if key not in corrected}
+        check_kept(kept, observe.called(record, call))
 
 
 @pytest.mark.parametrize("release", RECORDS)
@@ -280,9 +288,7 @@ def test_a_saved_config_asks_for_the_fit_that_it_was_saved_with(record, folder):
     then = record["fits"][folder]["holds"]
     again = " --prior r=0.3" if then["priors.r"] == "in words" else ""
     now = observe.asked(record, f"fit --config {folder}/config.toml{again}")
-    # A config file only names its preset, whose priors on the state follow CMSY++'s rules.
-    may_differ = ["priors.depletion"] if then["priors.preset"] == "cmsy" else []
-    may_differ += ["priors.r"] if again else []
+    may_differ = CORRECTED.get(then["priors.preset"], []) + (["priors.r"] if again else [])
     check_kept({key: then[key] for key in now if key in then and key not in may_differ}, now)
 
 
