@@ -64,7 +64,7 @@ def to_number(cell: Cell, mark: str) -> float | None:
     return cell if math.isfinite(cell) else None
 
 
-class Evidence:
+class MarkClues:
     """What a column's cells say about the decimal mark."""
 
     def __init__(self, cells: Iterable[Cell]) -> None:
@@ -79,7 +79,7 @@ class Evidence:
             elif len(fits := [m for m, form in _NUMERALS.items() if form.fullmatch(text)]) == 1:
                 self.marks[fits[0]] += 1
 
-    def mark(self, file: list["Evidence"], separator: str) -> str | None:
+    def mark(self, file: list["MarkClues"], separator: str) -> str | None:
         """The column's mark by its own cells, or else by the file's; None if that is open."""
         marks = set(self.marks) or {mark for column in file for mark in column.marks}
         if not self.doubtful or len(marks) == 1:

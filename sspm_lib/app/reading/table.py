@@ -5,7 +5,7 @@ from functools import cache, cached_property
 
 from sspm_lib.app.reading import names
 from sspm_lib.app.reading.cells import (
-    Evidence,
+    MarkClues,
     calendar_year,
     is_missing,
     is_number,
@@ -193,15 +193,15 @@ class Table:
         return value
 
     @cached_property
-    def _evidence(self) -> list[Evidence]:
-        return [Evidence(cells) for cells in self.columns]
+    def _mark_clues(self) -> list[MarkClues]:
+        return [MarkClues(cells) for cells in self.columns]
 
     def _mark(self, column: int) -> tuple[str, list[str]]:
         """The column's decimal mark, with a note if the value of some cell depends on it."""
         if self.options.decimal is not None:
             return "point" if self.options.decimal in ("point", ".") else "comma", []
-        own, separator = self._evidence[column], self.grid.separator
-        mark, cell = own.mark(self._evidence, separator), "".join(own.doubtful[:1])
+        own, separator = self._mark_clues[column], self.grid.separator
+        mark, cell = own.mark(self._mark_clues, separator), "".join(own.doubtful[:1])
         where = f"{self.label}, column {quoted(self.names[column])}"
         if mark is None:
             cures = {f"--decimal {m}": f"it is {to_number(cell, m):g}" for m in ("point", "comma")}
@@ -210,7 +210,7 @@ class Table:
             return mark, []
         note = f"{where}: {cell} was read as {to_number(cell, mark):g}."
         # Semicolons go with decimal commas, so another column's points do not quite settle it.
-        shown = any(it.marks for it in self._evidence) and (separator, mark) != (";", "point")
+        shown = any(it.marks for it in self._mark_clues) and (separator, mark) != (";", "point")
         return mark, [note if shown else Caution(f"{note} If it is not, give --decimal comma.")]
 
 
