@@ -1,8 +1,10 @@
 """The choices that settle what a file leaves open, and the questions that ask for them."""
 
+import inspect
 import shlex
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 from sspm_lib.app.reading.grid import named, quoted
 from sspm_lib.app.reading.names import folded, typeable
@@ -10,14 +12,34 @@ from sspm_lib.errors import InputError, check_choice, check_count
 
 Names = str | Sequence[str] | None
 ABOUT_INDICES = ("index", "se", "effort", "scale")
+_Reader = TypeVar("_Reader", bound=Callable[..., object])
 
 
 @dataclass(frozen=True)
 class Options:
-    """The flags of `sspm read`.
+    """The keywords of `read`, which are also the flags of `sspm read`.
 
-    With `fewest_values`, a stock is read as catch alone, with a caution, unless some index has
-    that many values.
+    Attributes:
+        year: The column of years.
+        catch: The columns of catch. "A,B" are summed, and in "A or B", B fills the gaps of A.
+        index: The columns of abundance indices.
+        se: Their standard errors on the log scale, in the same order, with "-" where there is none.
+        stock: The stock to take from several, which may be rows or columns.
+        sheet: The sheet to take from a workbook; or its catch, index and SE sheets.
+        decimal: The decimal mark, "point" or "comma", where 1,234 could be read either way.
+        effort: Columns of effort. The catch over each becomes an index.
+        scale: The scale of the indices, "linear", "log" or "log10": one for all, or one for each.
+        rows: Read only the rows that meet these conditions, each written "COLUMN=VALUE".
+        by: The columns whose rows name fleets, areas or indices.
+        header: The number of the header's line. Two lines give a catch table and an index table.
+        stock_column: The column that tells stocks apart, or "-" for none.
+        gaps: "zero" counts missing catch as 0.
+        repeats: "sum" adds up the catch and effort of each year's rows, and averages an index.
+        catch_only: Use no index, so that the file needs none.
+        start_year: Leave out the years before this one.
+        end_year: Leave out the years after this one.
+        fewest_values: Unless some index has this many values, read the catch alone, with a caution.
+        covariate: Columns that may drive productivity, such as a temperature.
     """
 
     year: str | None = None
@@ -46,8 +68,10 @@ class Options:
             raise InputError(f"--decimal is {self.decimal!r}. Give point or comma.")
         check_choice("choice of --gaps", self.gaps or "zero", ["zero"])
         check_choice("choice of --repeats", self.repeats or "sum", ["sum"])
-        for name in (name for name in ABOUT_INDICES if self.catch_only and getattr(self, name)):
-            raise InputError(f"--catch-only uses no index, but --{name} is about one. Give one.")
+        for name in ABOUT_INDICES:
+            if self.catch_only and getattr(self, name):
+                problem = f"--catch-only uses no index, but --{name} is about one"
+                raise InputError(f"{problem}. Give one.")
         for name, year in (("--start-year", self.start_year), ("--end-year", self.end_year)):
             check_count(name, year or 0, 0)
         if self.start_year and self.end_year and self.start_year >= self.end_year:
@@ -62,6 +86,21 @@ class Options:
         """Whether any option is given but these and those that apply to every source."""
         free = {*names, "index", "catch_only", "start_year", "end_year", "fewest_values"}
         return any(v != getattr(Options, n) for n, v in vars(self).items() if n not in free)
+
+
+def showing_options(reader: _Reader) -> _Reader:
+    """Add the fields of `Options` to the help and the signature of a function with `**options`."""
+    signature = inspect.signature(reader)
+    *own, starred = signature.parameters.values()
+    keywords = [
+        option.replace(kind=inspect.Parameter.KEYWORD_ONLY, annotation=inspect.Parameter.empty)
+        for option in inspect.signature(Options).parameters.values()
+    ]
+    signature = signature.replace(parameters=[*own, *keywords, starred])
+    reader.__signature__ = signature  # type: ignore[attr-defined]
+    descriptions = inspect.cleandoc(Options.__doc__ or "").partition("Attributes:")[2]
+    reader.__doc__ = f"{inspect.cleandoc(reader.__doc__ or '')}\n\nKeyword Args:{descriptions}"
+    return reader
 
 
 class Caution(str):

@@ -14,7 +14,7 @@ from sspm_lib.app.reading.evidence import holds_only_catch
 from sspm_lib.app.reading.grid import named, quoted
 from sspm_lib.app.reading.header import Header, find_header, headers_of
 from sspm_lib.app.reading.names import Role
-from sspm_lib.app.reading.options import Caution, Options, Question, chosen, each, flag, pick
+from sspm_lib.app.reading.options import Caution, Options, Question, chosen, each, flag, pick, showing_options
 from sspm_lib.app.reading.roles import Reading
 from sspm_lib.app.reading.series import narrowed
 from sspm_lib.app.reading.sources import Opened, Source, opened
@@ -30,16 +30,15 @@ _TRIAL_STOCKS = 2
 FOR_ANY_STOCK = "--index, --catch-only, --start-year and --end-year apply"
 
 
+@showing_options
 def read(*sources: Source, **options: Any) -> Stock:
     """Read one stock. Its `roles`, `cautions` and `notes` say what was read and assumed.
 
     Args:
         sources: A bundled name; one path or pandas frame; or JABBA's catch, index and
             optional SE tables, in that order.
-        options: The flags of `sspm read`, such as `year`, `catch`, `index`, `se`, `stock`,
-            `sheet` and `decimal`. Give a column by its name or by its number from 1, and
-            several as a list or with commas between them. `catch_only=True` drops the indices,
-            and reads a file that has none.
+        options: The keywords below, which settle what the file leaves open. Give a column by its
+            name or by its number from 1, and several as a list or with commas between them.
 
     Raises:
         InputError: If the input is unusable or ambiguous, with the place and the cure.
@@ -68,17 +67,26 @@ def _one_stock(files: list[Opened], asked: Options) -> Stock:
         return Reading(layouts, wanted[0], every, asked).stock()
 
 
+@showing_options
 def read_stocks(
     source: Source,
     *others: Source,
     by_stock: Mapping[str, Mapping[str, Any]] | None = None,
     **options: Any,
 ) -> dict[str, Stock | InputError]:
-    """Every stock in order, with the error in place of one that is unusable.
+    """Read every stock: the rows of a long table, or the columns that catch and index tables share.
 
-    Stocks are the rows of a long table, or the columns that a catch table and an index table
-    share. The options are those of `read`. Only a fault of a whole table is raised.
-    `by_stock` gives a stock options of its own, such as `catch_only` or `start_year`.
+    Args:
+        source: A path or a pandas frame.
+        others: The index table and the SE table, if `source` holds only the catch.
+        by_stock: Options for one stock alone, by its name, such as `catch_only` or `start_year`.
+        options: The keywords below, as for `read`.
+
+    Returns:
+        The stocks by name, in the file's order, with the error in place of one that is unusable.
+
+    Raises:
+        InputError: Only if a whole table is unusable or ambiguous.
     """
     asked, files = Options(**options), [opened(one) for one in (source, *others)]
     read_all = partial(_every_stock, files, by_stock or {})
