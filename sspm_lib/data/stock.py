@@ -18,6 +18,8 @@ MAX_YEARS = 1000
 MAX_INDICES = 50
 # The kinds of record that multiply the standard deviation of a value, as SPiCT's `stdevfac` does.
 CATCH_FACTOR, INDEX_FACTOR = "catch factor", "index factor"
+# How the name of an index starts if the reader made it from an effort.
+PER_EFFORT = "catch/effort"
 
 
 class Record(NamedTuple):
@@ -54,6 +56,9 @@ class Stock:
             catch, or of the named index, at their times.
         covariates: What may drive productivity, such as a temperature, by name. Each has shape
             (T,), with NaN in a gap. A fit estimates the effect of each.
+        from_effort: Whether each index is the catch over an effort, by index name. The reader
+            says so of every index. Where nothing is said, as with None, an index is taken to be
+            one if its name starts with "catch/effort".
     """
 
     name: str
@@ -67,6 +72,7 @@ class Stock:
     roles: tuple[tuple[str, ...], ...] = ()
     records: tuple[Record, ...] = ()
     covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
+    from_effort: Mapping[str, bool] | None = None
 
     def __post_init__(self) -> None:
         put, years = partial(object.__setattr__, self), self._numbers(self.years, "years")
@@ -88,6 +94,7 @@ class Stock:
         put("indices", MappingProxyType({name: self._checked_index(name) for name in self.indices}))
         put("se", MappingProxyType({name: self._checked_se(name) for name in self.indices}))
         put("covariates", MappingProxyType(self._checked_covariates()))
+        put("from_effort", MappingProxyType(self._checked_from_effort()))
         put("notes", tuple(dict.fromkeys([*self.cautions, *self.notes])))
         put("cautions", tuple(self.cautions))
         put("roles", tuple(map(tuple, self.roles)))
@@ -111,6 +118,11 @@ class Stock:
     def observations(self) -> dict[str, int]:
         """The number of values in each index."""
         return {name: int(np.isfinite(values).sum()) for name, values in self.indices.items()}
+
+    @property
+    def effort_indices(self) -> list[str]:
+        """The names of the indices that are the catch over an effort."""
+        return [name for name, made in (self.from_effort or {}).items() if made]
 
     @property
     def index_table(self) -> tuple[np.ndarray, np.ndarray]:
@@ -204,6 +216,13 @@ class Stock:
             self._refuse(np.isinf(values), values, what, "Give a number, or NaN for a gap.")
             found[name] = _frozen(values)
         return found
+
+    def _checked_from_effort(self) -> dict[str, bool]:
+        given = {} if self.from_effort is None else self.from_effort
+        if not isinstance(given, Mapping) or any(v not in (False, True) for v in given.values()):
+            raise self._error("from_effort must be True or False by index, as in {'cpue': True}.")
+        by_name = {name: str(name).startswith(PER_EFFORT) for name in self.indices}
+        return {name: bool(given.get(name, by_name[name])) for name in self.indices}
 
     def _checked_se(self, name: str) -> np.ndarray:
         what = f"the standard error of {name!r}"

@@ -14,7 +14,16 @@ from sspm_lib.app.reading.evidence import holds_only_catch
 from sspm_lib.app.reading.grid import named, quoted
 from sspm_lib.app.reading.header import Header, find_header, headers_of
 from sspm_lib.app.reading.names import Role
-from sspm_lib.app.reading.options import Caution, Options, Question, chosen, each, flag, pick, showing_options
+from sspm_lib.app.reading.options import (
+    Caution,
+    Options,
+    Question,
+    chosen,
+    each,
+    flag,
+    pick,
+    showing_options,
+)
 from sspm_lib.app.reading.roles import Reading
 from sspm_lib.app.reading.series import narrowed
 from sspm_lib.app.reading.sources import Opened, Source, opened

@@ -27,7 +27,7 @@ from sspm_lib.app.reading.options import (
 )
 from sspm_lib.app.reading.series import Series, build_stock, per_effort
 from sspm_lib.app.reading.stdevfac import read_factors
-from sspm_lib.data.stock import MAX_INDICES, Stock
+from sspm_lib.data.stock import MAX_INDICES, PER_EFFORT, Stock
 from sspm_lib.errors import InputError, check_choice
 
 _BASES = {"linear": 0.0, "log": math.e, "log10": 10.0}
@@ -137,7 +137,7 @@ class Reading:
         ]
         used = {column: column.name for column in (*self._with(Role.CATCH), *indices)}
         for effort in efforts:
-            name = f"catch/effort {effort.name}" if efforts[1:] else "catch/effort"
+            name = f"{PER_EFFORT} {effort.name}" if efforts[1:] else PER_EFFORT
             pairs.append((per_effort(catch, self._series(effort), name, self.notes), None))
             used[effort] = name
         factors = read_factors(self.columns, used, self.notes)

@@ -28,10 +28,14 @@ CONTRAST = 1.5
 
 @dataclass
 class Series:
-    """A column's records, with NaN where a time is listed without a value."""
+    """A column's records, with NaN where a time is listed without a value.
+
+    An index is `from_effort` if `per_effort` made it, and so put it in the catch's years.
+    """
 
     name: str
     records: list[Record]
+    from_effort: bool = False
 
     def moved(self, offset: float) -> "Series":
         """The same values, each `offset` years earlier."""
@@ -41,7 +45,7 @@ class Series:
             one._replace(start=round(one.start - offset, 6), end=round(one.end - offset, 6))
             for one in self.records
         ]
-        return Series(self.name, records)
+        return replace(self, records=records)
 
     @cached_property
     def intervals(self) -> list[Record]:
@@ -97,7 +101,7 @@ def per_effort(catches: list[Series], effort: Series, name: str, notes: list[str
     }
     catch = named(series.name for series in own)
     notes.append(Caution(f"The index is catch ({catch}) over effort ({quoted(effort.name)})."))
-    return yearly("index", name, values)
+    return replace(yearly("index", name, values), from_effort=True)
 
 
 def build_stock(
@@ -122,13 +126,15 @@ def build_stock(
         raise InputError(f"{span}. Correct the year if it is a typing error.")
     catch = _total_catch(catches, notes, bool(options.gaps))
     years = range(min(catch), max(catch) + 2)
-    values, errors, missing = {}, {}, list[str]()
+    values, errors, from_effort = {}, {}, {}
+    missing: list[str] = []
     most = max((len(index.means.keys() & years) for index, _ in indices), default=0)
     if alone := _without_index(most, options):
         indices, notes = [], [*notes, alone]
     for index, error in indices:
         if kept := _observations(index, years, notes, missing):
             values[index.name] = np.array([kept.get(year, math.nan) for year in years])
+            from_effort[index.name] = index.from_effort
             if error and (se := _log_errors(error, kept, notes)):
                 errors[index.name] = np.array([se.get(year, math.nan) for year in years])
     if values:
@@ -142,14 +148,15 @@ def build_stock(
     groups += [[one for one in index.records if one.value > 0] for index, _ in indices]
     finer = chain(*(group for group in groups if any(r.start % 1 or r.end % 1 for r in group)))
     finer = chain(finer, *(series.moved(offset).records for series in factors))
-    stock = Stock(name, np.array([*catch]), np.array([*catch.values()]), values, errors)
+    catch_years, amounts = np.array([*catch]), np.array([*catch.values()])
+    stock = Stock(name, catch_years, amounts, values, errors, from_effort=from_effort)
     notes = [*map(Caution, catch_cautions(stock)), *notes]
     cautions = tuple(dict.fromkeys(str(note) for note in notes if isinstance(note, Caution)))
     return replace(stock, notes=(*map(str, notes),), cautions=cautions, records=(*finer,))
 
 
 def _moved_pair(index: Series, error: Series | None, offset: float) -> tuple[Series, Series | None]:
-    if index.name.startswith("catch/effort"):  # `per_effort` has put it in the catch's years.
+    if index.from_effort:
         return index, error
     return index.moved(offset), error and error.moved(offset)
 
@@ -181,7 +188,7 @@ def _window(years: list[int], options: Options) -> list[str]:
 
 def _within(series: Series, options: Options) -> Series:
     first, last = options.start_year or -math.inf, options.end_year or math.inf
-    return Series(series.name, [one for one in series.records if first <= one.start < last + 1])
+    return replace(series, records=[one for one in series.records if first <= one.start < last + 1])
 
 
 def _without_index(most: int, options: Options) -> str:
