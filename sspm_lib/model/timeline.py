@@ -77,8 +77,7 @@ def spline(pieces: int, steps: int) -> np.ndarray:
 
 def efforts(stock: Stock, options: Options) -> list[str]:
     """The indices that are the reported catch over an effort."""
-    made = [index for index in stock.indices if index.startswith("catch/effort")]
-    return made if options.effort is None else [*options.effort]
+    return stock.effort_indices if options.effort is None else [*options.effort]
 
 
 def has_late_index(stock: Stock, options: Options) -> bool:

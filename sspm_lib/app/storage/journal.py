@@ -45,7 +45,7 @@ class Journal:
         if self.folder is None or '"unrecorded":' in record:
             return None
         series = [stock.years, stock.catch, dict(stock.indices), dict(stock.se), stock.records]
-        series.append(dict(stock.covariates))
+        series += [dict(stock.covariates), stock.effort_indices]
         text = json.dumps([series, record, self.settings], default=_plain)
         key = hashlib.sha256(text.encode()).hexdigest()
         return self.folder.path / ".sspm-finished" / f"{key}.json"

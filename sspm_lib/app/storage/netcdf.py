@@ -3,7 +3,8 @@
 Each format is a promise: every later release must open it. The command line's manual defines
 them. Format 2 adds the model's options, which a reader of format 1 must not ignore, so a fit
 without any is still written in format 1. Likewise format 3 adds other curves, productivity that
-changes, and factors on the standard deviations of observations.
+changes, factors on the standard deviations of observations, and indices whose names do not show
+whether they were made from an effort.
 """
 
 import json
@@ -19,7 +20,7 @@ import xarray as xr
 from sspm_lib import __version__
 from sspm_lib.app.storage import prior_records
 from sspm_lib.data import Stock
-from sspm_lib.data.stock import CATCH_FACTOR, INDEX_FACTOR
+from sspm_lib.data.stock import CATCH_FACTOR, INDEX_FACTOR, PER_EFFORT
 from sspm_lib.errors import InputError, printable
 from sspm_lib.model.curves import CurveFunction
 from sspm_lib.statespace import Fit, Sampler
@@ -46,6 +47,7 @@ def to_netcdf(fit: Fit) -> bytes:
             for one in fit.attempts
         ],
     }
+    about["stock"]["from_effort"] = dict(stock.from_effort or {})
     if stock.covariates:
         about["stock"]["covariates"] = {
             name: [*map(finite, values)] for name, values in stock.covariates.items()
@@ -100,6 +102,8 @@ def _oldest_format(fit: Fit, priors: dict[str, Any]) -> int:
     has_factors = any(record.kind in (CATCH_FACTOR, INDEX_FACTOR) for record in stock.records)
     if has_factors or stock.covariates or options.curve or options.regimes or "sigma_r" in priors:
         return 3
+    if stock.effort_indices != [name for name in stock.indices if name.startswith(PER_EFFORT)]:
+        return 3
     return 2 if prior_records.has_options(priors) or not stock.indices else 1
 
 
@@ -147,6 +151,7 @@ def _read(file: Any, curve: CurveFunction | None) -> Fit:
         indices=dict(zip(about["indices"], data["abundance"], strict=True)),
         se=dict(zip(about["indices"], data["se"], strict=True)),
         covariates=about["stock"].get("covariates", {}),
+        from_effort=about["stock"].get("from_effort"),
         **{name: value for name, value in about["stock"].items() if name in _ABOUT_STOCK},
     )
     axes = {"index": len(stock.indices), "year": len(stock.biomass_years)}
