@@ -69,23 +69,23 @@ class MarkClues:
 
     def __init__(self, cells: Iterable[Cell]) -> None:
         self.marks: dict[str, int] = Counter()  # How many cells are numbers under one mark alone.
-        self.doubtful: list[str] = []  # The cells, like 1,234, whose value depends on the mark.
+        self.ambiguous: list[str] = []  # The cells, like 1,234, whose value depends on the mark.
         self.whole: list[float] = []  # The cells that are written with digits alone.
         for text in (_plain(cell) for cell in dict.fromkeys(cells) if isinstance(cell, str)):
             if text.isdecimal():
                 self.whole.append(float(text))
             elif _TWO_WAYS.fullmatch(text):
-                self.doubtful.append(text)
+                self.ambiguous.append(text)
             elif len(fits := [m for m, form in _NUMERALS.items() if form.fullmatch(text)]) == 1:
                 self.marks[fits[0]] += 1
 
     def mark(self, file: list["MarkClues"], separator: str) -> str | None:
         """The column's mark by its own cells, or else by the file's; None if that is open."""
         marks = set(self.marks) or {mark for column in file for mark in column.marks}
-        if not self.doubtful or len(marks) == 1:
+        if not self.ambiguous or len(marks) == 1:
             # One slip must not condemn a whole batch: only the cells in the minority are refused.
             return max(sorted(marks)[::-1], key=lambda mark: self.marks[mark], default="point")
-        if marks or any("," in cell for cell in self.doubtful):
+        if marks or any("," in cell for cell in self.ambiguous):
             return None
         # 987 beside 1.234 suggests thousands, and so do the semicolons of a European export.
         small = any(0 < size < 1000 for size in self.whole)

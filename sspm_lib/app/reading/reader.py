@@ -139,7 +139,9 @@ def _naming(files: list[Opened], stock: str = "") -> Iterator[None]:
         raise
 
 
-def _stocks(files: list[Opened], options: Options, in_columns: bool) -> tuple[list, list, list]:
+def _stocks(
+    files: list[Opened], options: Options, in_columns: bool
+) -> tuple[list[Layout], list[str], list[str]]:
     """The tables; the names of all the stocks, if there are any; and of those that are wanted."""
     layouts, name = _layouts(files, options), files[0].name
     every = next(([*layout.groups] for layout in layouts if layout.groups), [])

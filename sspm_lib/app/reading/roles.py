@@ -1,6 +1,5 @@
 """Give each column of a stock a role and a reason, and ask where two readings remain."""
 
-import math
 import re
 from contextlib import suppress
 from dataclasses import replace
@@ -8,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from sspm_lib.app.reading import catches, names
+from sspm_lib.app.reading import catches, index_errors, names
 from sspm_lib.app.reading.columns import Column, Layout
 from sspm_lib.app.reading.covariates import with_covariates
 from sspm_lib.app.reading.evidence import BESIDE_AN_INDEX, are_parts, give_roles, holds_only_catch
@@ -25,12 +24,12 @@ from sspm_lib.app.reading.options import (
     flag,
     pick,
 )
+from sspm_lib.app.reading.scales import on_linear_scale
 from sspm_lib.app.reading.series import Series, build_stock, per_effort
 from sspm_lib.app.reading.stdevfac import read_factors
 from sspm_lib.data.stock import MAX_INDICES, PER_EFFORT, Stock
-from sspm_lib.errors import InputError, check_choice
+from sspm_lib.errors import InputError
 
-_BASES = {"linear": 0.0, "log": math.e, "log10": 10.0}
 _KIN = "arithmetic: it is a part or a total of the catch"
 
 
@@ -43,7 +42,7 @@ class Reading:
                 t for t in layouts[1:] if t.kind is Role.CATCH or t.has(name) or not others
             ]
         self.layouts, self.name, self.options = layouts, name, options
-        self.order = " Files go in the order catch, index, SE." * (len(layouts) > 1)
+        self.order = " Files go in the order catch, index, SE." if len(layouts) > 1 else ""
         self.notes = [note for layout in layouts for note in layout.notes]
         self.tables = {layout: layout.columns_of(name) for layout in layouts}
         self.columns: list[Column] = []
@@ -97,6 +96,7 @@ class Reading:
         return [column for column in found if column.layout is found[0].layout]
 
     def _asked(self, wanted: Names, role: Role, option: str) -> list[Column]:
+        """The columns that an option names, which are given its role."""
         given = each(wanted, _names(self.columns))
         given = [name for name in given if name.strip("-") or role is not Role.ERROR]
         found = [column for name in given for column in self._find(name, role, option)]
@@ -107,6 +107,7 @@ class Reading:
         return found
 
     def _leave(self, columns: list[Column], reason: str) -> None:
+        """Leave these columns out for the given reason, unless a flag named them."""
         for column in (column for column in columns if not column.reason.startswith("--")):
             column.role, column.reason = Role.IGNORED, reason
 
@@ -115,6 +116,7 @@ class Reading:
         return column.layout.series(column, like)
 
     def stock(self) -> Stock:
+        """Settle every column's role, the flags first and then the names, and build the stock."""
         covariates = self._asked(self.options.covariate, Role.COVARIATE, "--covariate")
         indices = self._asked(self.options.index, Role.INDEX, "--index")
         efforts = self._asked(self.options.effort, Role.EFFORT, "--effort")
@@ -130,11 +132,12 @@ class Reading:
         elif not (indices := self._indices()):
             efforts = self._with(Role.EFFORT)
         self._leave([c for c in self._with(Role.EFFORT) if c not in efforts], "there is an index")
-        errors, scales = self._errors(indices), self._each_index(self.options.scale, indices)
-        pairs = [
-            (self._linear(index, scale, indices), self._series(error, index) if error else None)
-            for index, error, scale in zip(indices, errors, scales, strict=True)
-        ]
+        errors = self._errors(indices)
+        scales = self._each_index(self.options.scale, indices)
+        pairs: list[tuple[Series, Series | None]] = []
+        for index, error, scale in zip(indices, errors, scales, strict=True):
+            linear = on_linear_scale(self._series(index), index, scale, indices, self.notes)
+            pairs.append((linear, self._series(error, index) if error else None))
         used = {column: column.name for column in (*self._with(Role.CATCH), *indices)}
         for effort in efforts:
             name = f"{PER_EFFORT} {effort.name}" if efforts[1:] else PER_EFFORT
@@ -150,10 +153,12 @@ class Reading:
         return replace(stock, unit=unit[1] if unit else "", roles=self._roles())
 
     def _asked_catch(self) -> list[Series]:
+        """The series that --catch names. In `A or B`, B keeps only the years that A lacks."""
         catch = list[Series]()
         for group in fallbacks(self.options.catch, _names(self.columns)):
             columns = self._asked(group, Role.CATCH, "--catch")
-            if not (parted := len(columns) > len(group)):
+            parted = len(columns) > len(group)
+            if not parted:
                 self._check_sum(columns)
             covered = {year for series in catch for year in series.totals}
             for one in self._weighed(columns) if parted else map(self._series, columns):
@@ -191,6 +196,7 @@ class Reading:
         return [column for column in unknown if catches.outermost(column.name, inside) in totals]
 
     def _catch(self) -> list[Column]:
+        """The columns that are named as catch, or a question if others may be catch too."""
         found, unknown = self._with(Role.CATCH), self._with(Role.UNKNOWN)
         if stocks := self.stocks():
             readings = {flag("stock", name): "that stock alone" for name in stocks[:11]}
@@ -235,12 +241,14 @@ class Reading:
             readings = {flag("catch", name): "this is the catch" for name in pool[:11]}
         if only_catch:
             readings["--catch-only"] = "the file holds catch, and there is no index"
-        problem = "no column with numbers is named as the catch." + " Add one." * (not pool)
+        problem = "no column with numbers is named as the catch." + ("" if pool else " Add one.")
         return Question(problem + self.order, readings)
 
     def _weighed(self, columns: list[Column]) -> list[Series]:
+        """The series to add up, without those that would count some catch twice."""
         found = [self._series(column) for column in columns]
-        parts, lenient = all(c.parted_by for c in columns), columns[0].layout.kind is Role.CATCH
+        parts = all(column.parted_by for column in columns)
+        lenient = columns[0].layout.kind is Role.CATCH
         about = {column.name: " ".join(column.descriptions) for column in columns}
         left = catches.choose(found, parts, lenient, self.notes, about) if found[1:] else {}
         for column in (column for column in columns if column.name in left):
@@ -248,6 +256,7 @@ class Reading:
         return [series for series in found if series.name not in left]
 
     def _indices(self) -> list[Column]:
+        """The columns that are named as indices, or a question if that may be wrong."""
         found, unknown = self._with(Role.INDEX), self._with(Role.UNKNOWN)
         if len(found) > MAX_INDICES:
             raise InputError(f"there are {len(found)} indices. Choose {MAX_INDICES} with --index.")
@@ -272,25 +281,47 @@ class Reading:
             problem = f"no index of abundance has numbers among {every}. Add one, or give --index."
             readings = {flag("effort", c.name): "this is the effort" for c in counts}
             raise Question(problem, readings | {"--catch-only": "fit the catch alone"})
-        for column in (c for c in found if not any(it.label for it in self.tables[c.layout])):
+        self._check_labels(found)
+        self._check_ages(found)
+        self._check_versions(found)
+        self._check_totals(found)
+        return found
+
+    def _check_labels(self, found: list[Column]) -> None:
+        """Ask if a label that changes down an index's rows marks several indices."""
+        for column in found:
+            if any(other.label for other in self.tables[column.layout]):
+                continue
             if labels := column.layout.changing_labels(column):
                 readings = {flag("by", label): "each is an index of its own" for label in labels}
                 readings[flag("index", *_names(found))] = "they are on one scale"
                 raise Question(f"{named(labels)} changes within {quoted(column.name)}.", readings)
+
+    def _check_ages(self, found: list[Column]) -> None:
+        """Ask if several columns are one index at each age."""
         aged = [c for c in found if names.is_age(c.title) and c.title != c.label]
         # A few bare numbers more likely stand for fleets.
         if len(aged) > (1 if any(names.says(c.title, "ages") for c in aged) else 3):
             ask = f"{named(_names(aged))} look like one index at each age, and not like biomass. "
             ask += "If so, give their sum by weight in one column"
             raise self._which_indices(ask, [c for c in found if c not in aged], aged)
+
+    def _check_versions(self, found: list[Column]) -> None:
+        """Ask if two columns are versions of one index, such as a nominal and a standardised."""
         # With a table of errors, the layout is JABBA's, where every column is an index.
-        for pair in combinations(found * all(t.kind is not Role.ERROR for t in self.layouts), 2):
-            marks, texts = "version detail count log", [f"{c.title} {c.label}" for c in pair]
+        if any(layout.kind is Role.ERROR for layout in self.layouts):
+            return
+        marks = "version detail count log"
+        for pair in combinations(found, 2):
+            texts = [f"{c.title} {c.label}" for c in pair]
             cores = [{*names.without(t, f"{marks} total average filler unit")} for t in texts]
             twins = not all(cores) or (names.says(" ".join(texts), marks) and cores[0] == cores[1])
             if twins and pair[0].title and pair[0].cells.keys() & pair[1].cells.keys():
                 ask = f"{named(_names([*pair]))} may be two versions of one index"
                 raise self._which_indices(ask, [c for c in found if c not in pair], [*pair])
+
+    def _check_totals(self, found: list[Column]) -> None:
+        """Ask if a column that is named only as an index is the sum or the mean of the others."""
         for column in (c for c in found if found[2:] and names.only(c.title, "index")):
             others = [other for other in found if other is not column]
             own, *rest = (self._series(c).means for c in (column, *others))
@@ -299,7 +330,6 @@ class Reading:
                 ask = f"{quoted(column.name)} is the sum or the mean of the other indices"
                 groups = [_names(others), [column.name]]
                 raise Question(f"{ask}.", {flag("index", *it): "the indices" for it in groups})
-        return found
 
     def _which_indices(self, problem: str, sure: list[Column], unsure: list[Column]) -> Question:
         groups = [sure, *([*sure, column] for column in unsure[:8]), sure + unsure, unsure[:1]]
@@ -307,7 +337,7 @@ class Reading:
         unnamed = [] if sure else [c for c in unsure if c.role is Role.UNKNOWN]
         efforts = [] if sure else self._with(Role.EFFORT) or unnamed[:2]
         readings |= {flag("effort", c.name): "use catch over this effort" for c in efforts}
-        return Question(f"{problem}.{self.order * bool(unnamed)}", readings)
+        return Question(f"{problem}.{self.order if unnamed else ''}", readings)
 
     def _each_index(self, wanted: Names, indices: list[Column]) -> list[str]:
         """An option's value for each index: one for all, or one each in the same order."""
@@ -317,41 +347,16 @@ class Reading:
             raise InputError(f"{problem}. Give one for each index, in the same order.")
         return values if values[1:] else values * len(indices)
 
-    def _linear(self, column: Column, scale: str, indices: list[Column]) -> Series:
-        series, name = self._series(column), quoted(column.name)
-        if not scale and (scale := _named_scale(column)):
-            cure = "If that is wrong, give --scale linear, log or log10."
-            self.notes.append(Caution(f"{name} is taken as a {scale}, and turned back. {cure}"))
-        if not scale and (sign := self._sign_of_logarithm(column)):
-            # Each of the other indices keeps the scale that it would have had.
-            scales = [_named_scale(c) or "log" * bool(self._sign_of_logarithm(c)) for c in indices]
-            readings = {}
-            for choice, meaning in (("log", "it holds logarithms"), ("linear", "it does not")):
-                scales[indices.index(column)] = choice
-                readings[flag("scale", *(one or "linear" for one in scales))] = meaning
-            if others := [other.name for other in indices if other is not column]:
-                readings[flag("index", *others)] = "it is not an index"
-            raise Question(f"{name} {sign}.", readings)
-        check_choice("scale", scale or "linear", _BASES)
-        if not (base := _BASES[scale or "linear"]):
-            return series
-        # A code such as -999 stays a gap.
-        logs = [one for one in series.records if abs(one.value) < 99]
-        return Series(series.name, [one._replace(value=base**one.value) for one in logs])
-
-    def _sign_of_logarithm(self, column: Column) -> str:
-        """What, other than its name, suggests that an index holds logarithms."""
-        if texts := [text for text in column.descriptions if names.says(text, "log")]:
-            return f"is described as {quoted(texts[0])}"
-        values = {record.value for record in column.layout.series(column).records}
-        return "has several negative values" * (sum(v < 0 and v % 1 > 0 for v in values) > 1)
-
     def _errors(self, indices: list[Column]) -> list[Column | None]:
+        """The column of standard errors for each index, or None where it has none."""
         third = next((layout for layout in self.layouts if layout.kind is Role.ERROR), None)
         found: list[Column | None] = []
         for index, name in zip(indices, self._each_index(self.options.se, indices), strict=True):
-            if self.options.se is None:
-                error = self._by_position(index, indices, third) if third else self._beside(index)
+            error: Column | None
+            if self.options.se is None and third:
+                error = index_errors.by_position(index, indices, third, self.tables)
+            elif self.options.se is None:
+                error = index_errors.beside(index, self.tables[index.layout])
             else:
                 group = self._find(name, Role.ERROR, "--se") if name.strip("-") else []
                 error = next((c for c in group if len(group) == 1 or c.label == index.label), None)
@@ -361,47 +366,14 @@ class Reading:
         self._leave([c for c in self._with(Role.ERROR) if c not in found], "it has no index in use")
         return found
 
-    def _by_position(self, index: Column, indices: list[Column], third: Layout) -> Column:
-        ours, theirs = self.tables[index.layout], self.tables[third]
-        used = [ours.index(column) for column in indices if column in ours]
-        if len(ours) != len(theirs):
-            problem = f"has {len(theirs)} columns of errors for the {len(ours)} indices"
-            cure = "They match by position, unless --index and --se name them."
-            raise Question(f"{third.label} {problem}. {cure}", {flag("se", "-"): "use no errors"})
-        if _names(ours) != _names(theirs) and sorted(_names(ours)) == sorted(_names(theirs)):
-            ways = {"match by name": ours, "match by position, as JABBA does": theirs}
-            readings = {flag("se", *(it[at].name for at in used)): way for way, it in ways.items()}
-            raise Question(f"{third.label} lists the indices in another order.", readings)
-        return theirs[ours.index(index)]
-
-    def _beside(self, index: Column) -> Column | None:
-        """An index's errors in its own table: under its name, or else next to it with no name."""
-        near = [c for c in self.tables[index.layout] if c.label in (index.label, c.title)]
-        errors = [c for c in near if names.role(c.title) is Role.ERROR and c.role is Role.ERROR]
-        errors = [c for c in errors if names.role(names.subject(c.title)) is not Role.CATCH]
-        own = [errors[at] for at in names.namesakes(index.title, [c.title for c in errors])]
-        alone = [c for c in near if c.role is Role.INDEX] == [index]
-        for error in () if own else errors:
-            about = names.subject(error.title).replace(" ", "")
-            after = next((c for c in near if c.at == error.at - 1), index)
-            placed = error.at == index.at + 1 or (alone and (about or after.role is not Role.CATCH))
-            if placed and about in "".join(names.words(index.title)):
-                own.append(error)
-        return min(own, key=lambda c: (c.at != index.at + 1, c.at), default=None)
-
     def _roles(self) -> tuple[tuple[str, ...], ...]:
+        """Each column of the files, as (table, column, role, reason)."""
         roles: list[tuple[str, ...]] = []
         for layout in self.layouts:
             rows = [(at, layout.names[at], *key) for at, key in layout.keys.items()]
             rows += [(c.at, c.name, str(c.role), c.reason) for c in self.tables[layout]]
             roles += [(layout.grid.name, *row[1:]) for row in sorted(rows, key=lambda row: row[0])]
         return tuple(roles)
-
-
-def _named_scale(column: Column) -> str:
-    if not names.says(column.title, "log"):
-        return ""
-    return "log10" if "10" in names.words(column.title) else "log"
 
 
 def _names(columns: list[Column]) -> list[str]:

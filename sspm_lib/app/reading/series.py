@@ -63,10 +63,12 @@ class Series:
 
     @cached_property
     def totals(self) -> dict[int, float]:
+        """The sum of the amounts in each year."""
         return _sums((one.start, one.value) for one in self.intervals)
 
     @cached_property
     def coverage(self) -> dict[int, float]:
+        """The share of each year that the amounts cover."""
         return _sums((one.start, one.end - one.start) for one in self.intervals)
 
     @cached_property
@@ -78,6 +80,7 @@ class Series:
 
 
 def yearly(kind: str, name: str, values: dict[int, float]) -> Series:
+    """A series with one value at the start of each year."""
     return Series(name, [Record(kind, name, year, year, value) for year, value in values.items()])
 
 
@@ -106,13 +109,22 @@ def per_effort(catches: list[Series], effort: Series, name: str, notes: list[str
 
 def build_stock(
     name: str,
-    catches: list,
-    indices: Sequence,
-    notes: list,
+    catches: list[Series],
+    indices: Sequence[tuple[Series, Series | None]],
+    notes: list[str],
     options: Options,
     factors: Sequence[Series] = (),
 ) -> Stock:
-    """A stock from its catches, (index, error) pairs and factors on their standard deviations."""
+    """Join series into a stock with one catch, and at most one value of each index, a year.
+
+    Args:
+        name: The stock's name.
+        catches: The series whose sum is the catch.
+        indices: Each index, with its standard errors or None.
+        notes: What the reader has assumed so far. This function adds to the list.
+        options: Those of `read`, which may narrow the years or drop the indices.
+        factors: Series that multiply the standard deviations of the catch or of an index.
+    """
     offset = year_start(catches, [index for index, _ in indices])
     notes += year_cautions(catches, offset)
     catches = [series.moved(offset) for series in catches]
@@ -143,7 +155,8 @@ def build_stock(
         problem = f"no index has a positive value in {spans(years)}"
         cure = "Name one with --index, or give --catch-only."
         raise InputError(f"{problem} ({named(i.name for i, _ in indices)}). {cure}")
-    notes += [f"Index values taken as missing: {'; '.join(missing)}."] if missing else []
+    if missing:
+        notes.append(f"Index values taken as missing: {'; '.join(missing)}.")
     groups = [[one for series in catches for one in series.intervals]]
     groups += [[one for one in index.records if one.value > 0] for index, _ in indices]
     finer = chain(*(group for group in groups if any(r.start % 1 or r.end % 1 for r in group)))
@@ -202,6 +215,7 @@ def _without_index(most: int, options: Options) -> str:
 
 
 def _total_catch(catches: list[Series], notes: list[str], gaps_are_zero: bool) -> dict[int, float]:
+    """The sum of the catches in each year, or a question if one is missing or counted twice."""
     name = named(series.name for series in catches)
     total = _sums(pair for series in catches for pair in series.totals.items())
     coverage = [pair for series in catches for pair in series.coverage.items()]
@@ -224,7 +238,7 @@ def _total_catch(catches: list[Series], notes: list[str], gaps_are_zero: bool) -
         notes.append(Caution(f"The missing catch of {spans(absent | partial)} counts as 0."))
     if not 0 < sum(total.values()) < math.inf:
         raise InputError(f"every catch is zero in {name}, or too large. Choose with --catch.")
-    notes.append(f"Catch by year: {'the sum of ' * (len(catches) > 1)}{name}.")
+    notes.append(f"Catch by year: {'the sum of ' if len(catches) > 1 else ''}{name}.")
     for series in (series for series in catches if series.totals):
         # A fleet may begin late or end early, but a hole or a last blank may be a lost value.
         last = max(series.totals) + (max(series.totals) + 1 == years[-1])
@@ -235,7 +249,10 @@ def _total_catch(catches: list[Series], notes: list[str], gaps_are_zero: bool) -
     return {year: total.get(year, 0.0) for year in years}
 
 
-def _observations(index: Series, years: range, notes: list[str], missing: list[str]) -> dict:
+def _observations(
+    index: Series, years: range, notes: list[str], missing: list[str]
+) -> dict[int, float]:
+    """An index's mean in each of the `years`. It adds to `notes` and `missing` what is left out."""
     name, positive = f"Index {quoted(index.name)}", index.means
     kept = {year: value for year, value in positive.items() if year in years}
     if early := [year for year in positive if year < years[0]]:
@@ -257,7 +274,9 @@ def _observations(index: Series, years: range, notes: list[str], missing: list[s
             )
         )
     if counts := Counter("zero or negative" if value <= 0 else "blank or NA" for value in unused):
-        missing += [" and ".join(f"{counts[k]} {k}" for k in sorted(counts)) + f" in {name[6:]}"]
+        missing += [
+            " and ".join(f"{counts[k]} {k}" for k in sorted(counts)) + f" in {quoted(index.name)}"
+        ]
     if len(index.records) - len(unused) > len(positive):
         cure = "If the rows are separate surveys, name the column that tells them apart with --by."
         notes.append(Caution(f"{name} has several values a year, and their mean is used. {cure}"))
@@ -278,6 +297,7 @@ def _telling_zeros(index: Series, years: range) -> list[int]:
 
 
 def _log_errors(error: Series, index: dict[int, float], notes: list[str]) -> dict[int, float]:
+    """The standard error of the log index by year, from such errors, CVs or the index's unit."""
     name, is_cv = quoted(error.name), names.says(error.name, "cv")
     if bad := {int(one.start) for one in error.records if one.value < 0} & index.keys():
         raise InputError(f"the error {name} is negative in {spans(bad)}. Correct it, or blank it.")
@@ -295,9 +315,11 @@ def _log_errors(error: Series, index: dict[int, float], notes: list[str]) -> dic
     if median(cvs.values()) > LARGEST_LOG_SE:
         notes.append(Caution(f"{name} is too large to be a standard error, and was left out."))
         return {}
-    note = f"{name} was read as CVs{' in percent' * large}, and converted to the log scale."
-    doubt = Caution(f"{name} is too large for the log scale, so is in the index's own unit.")
-    notes.append(note if is_cv else doubt)
+    note = (
+        f"{name} was read as CVs{' in percent' if large else ''}, and converted to the log scale."
+    )
+    caution = Caution(f"{name} is too large for the log scale, so is in the index's own unit.")
+    notes.append(note if is_cv else caution)
     return {year: math.sqrt(math.log1p(cv * cv)) for year, cv in cvs.items()}
 
 

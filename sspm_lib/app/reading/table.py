@@ -201,7 +201,7 @@ class Table:
         if self.options.decimal is not None:
             return "point" if self.options.decimal in ("point", ".") else "comma", []
         own, separator = self._mark_clues[column], self.grid.separator
-        mark, cell = own.mark(self._mark_clues, separator), "".join(own.doubtful[:1])
+        mark, cell = own.mark(self._mark_clues, separator), "".join(own.ambiguous[:1])
         where = f"{self.label}, column {quoted(self.names[column])}"
         if mark is None:
             cures = {f"--decimal {m}": f"it is {to_number(cell, m):g}" for m in ("point", "comma")}
