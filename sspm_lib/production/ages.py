@@ -27,7 +27,12 @@ MOST_TAKEN = 0.95
 
 
 class Ages(NamedTuple):
-    """The numbers at each age at the start of a year, and the latest recruitment deviation."""
+    """The state of an age-structured stock at the start of a year.
+
+    Attributes:
+        numbers: The number of fish at each age from 1, shape (oldest,).
+        deviation: The latest recruitment deviation, d, on the log scale.
+    """
 
     numbers: Array
     deviation: Scalar = 0.0
@@ -78,18 +83,22 @@ class AgeStructured(eqx.Module):
 
     @property
     def ages(self) -> Array:
+        """The ages from 1 to `oldest`, along which the other arrays run."""
         return jnp.arange(1.0, self.oldest + 1)
 
     @property
     def weight(self) -> Array:
+        """Weight at each age, as a share of the weight that a fish tends to."""
         return -(jnp.expm1(-self.kappa * self.ages) ** 3)
 
     @property
     def mature(self) -> Array:
+        """The share of the fish of each age that are mature."""
         return jax.nn.sigmoid((self.ages / self.maturity - 1) / self.spread)
 
     @property
     def selected(self) -> Array:
+        """The share of the fish of each age that the gear can catch."""
         return jax.nn.sigmoid((self.ages / self.selection - 1) / self.spread)
 
     def biomass(self, state: Ages) -> Array:
@@ -105,6 +114,7 @@ class AgeStructured(eqx.Module):
         return (1 - rate * self.selected) * jnp.exp(-self.M)
 
     def _per_recruit(self, rate: Scalar) -> Ages:
+        """The equilibrium numbers at each age that one recruit a year would give."""
         survival = self._survival(rate)
         alive = jnp.cumprod(jnp.append(1.0, survival[:-1]))
         return Ages(alive.at[-1].divide(1 - survival[-1]))
@@ -115,7 +125,8 @@ class AgeStructured(eqx.Module):
 
     def equilibrium(self, rate: Scalar = 0.0) -> Ages:
         """Where a constant harvest rate leads without noise. The default is the unfished stock."""
-        h, ratio = self.steepness, self.spawning_ratio(rate)
+        h = self.steepness
+        ratio = self.spawning_ratio(rate)
         recruits = jnp.maximum(4 * h - (1 - h) / ratio, 0.0) / (5 * h - 1)
         unfished = self.b0 / self.biomass(self._per_recruit(0.0))
         return Ages(unfished * recruits * self._per_recruit(rate).numbers, jnp.zeros(()))
@@ -123,9 +134,9 @@ class AgeStructured(eqx.Module):
     @jax.jit
     def reference_points(self) -> ReferencePoints:
         """The harvest rate and the catchable biomass at the largest equilibrium catch."""
-        slope = jax.grad(lambda rate: rate * self.biomass(self.equilibrium(rate)))
+        gradient = jax.grad(lambda rate: rate * self.biomass(self.equilibrium(rate)))
         # Past collapse the catch is flat, which counts as past its peak.
-        rate = increasing_root(lambda rate: -slope(rate), 0.0, MOST_TAKEN)
+        rate = increasing_root(lambda rate: -gradient(rate), 0.0, MOST_TAKEN)
         return ReferencePoints.at(rate, self.biomass(self.equilibrium(rate)) / self.b0, self.b0)
 
     @jax.jit
@@ -134,25 +145,47 @@ class AgeStructured(eqx.Module):
         return increasing_root(lambda rate: ratio - self.spawning_ratio(rate), 0.0, MOST_TAKEN)
 
     def step(self, state: Ages, catch: Scalar, shock: Scalar = 0.0) -> tuple[Ages, Array]:
-        """Next year's state, and the catch that was taken. `shock` is a standard normal draw."""
-        biomass, unfished, h = self.biomass(state), self.equilibrium(), self.steepness
+        """Advance the stock by one year.
+
+        Args:
+            state: The stock at the start of the year.
+            catch: The catch that is sought, in the unit of `b0`.
+            shock: A standard normal draw, z, for the year's recruitment.
+
+        Returns:
+            Next year's state, and the catch that was taken: at most `MOST_TAKEN` of the biomass.
+        """
+        biomass = self.biomass(state)
+        unfished = self.equilibrium()
+        h = self.steepness
         taken = jnp.minimum(catch, MOST_TAKEN * biomass)
         rate = taken / jnp.where(biomass > 0, biomass, 1.0)
         survivors = state.numbers * self._survival(rate)
         s = self.spawning(state, rate) / self.spawning(unfished)
         deviation = self.rho * state.deviation + self.sigma_r * jnp.sqrt(1 - self.rho**2) * shock
         # The correction keeps mean recruitment on the curve. Set sigma_r to 0 for no noise at all.
-        luck = jnp.exp(deviation - self.sigma_r**2 / 2)
-        recruits = unfished.numbers[0] * 4 * h * s / (1 - h + (5 * h - 1) * s) * luck
+        recruitment_error = jnp.exp(deviation - self.sigma_r**2 / 2)
+        mean_recruits = unfished.numbers[0] * 4 * h * s / (1 - h + (5 * h - 1) * s)
+        recruits = mean_recruits * recruitment_error
         numbers = jnp.append(recruits, survivors[:-1]).at[-1].add(survivors[-1])
         return Ages(numbers, deviation), taken
 
     @jax.jit
     def fish(self, rates: Array, shocks: Array) -> tuple[Ages, Array]:
-        """From the unfished state, each year's opening state and catch at these harvest rates."""
+        """Fish the stock for T years, from the unfished state.
+
+        Args:
+            rates: Each year's harvest rate, catch over catchable biomass, shape (T,).
+            shocks: Standard normal draws for recruitment, shape (T,).
+
+        Returns:
+            The state at the start of each year, whose `numbers` have shape (T, oldest), and the
+            catch of each year, shape (T,).
+        """
 
         def year(state: Ages, now: tuple[Array, Array]) -> tuple[Ages, tuple[Ages, Array]]:
-            after, taken = self.step(state, now[0] * self.biomass(state), now[1])
+            rate, shock = now
+            after, taken = self.step(state, rate * self.biomass(state), shock)
             return after, (state, taken)
 
         return jax.lax.scan(year, self.equilibrium(), (rates, shocks))[1]

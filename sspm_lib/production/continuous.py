@@ -8,11 +8,11 @@ import math
 from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from numpy.typing import ArrayLike
 
 from sspm_lib.errors import InputError
 from sspm_lib.production.curve import Curve, Scalar
@@ -29,8 +29,8 @@ def integrate(
     curve: Curve,
     initial: Scalar,
     *,
-    rate: Any = None,
-    catch: Any = None,
+    rate: ArrayLike | None = None,
+    catch: ArrayLike | None = None,
     steps: int = 16,
     rows: int = 1,
 ) -> Array:
@@ -45,8 +45,9 @@ def integrate(
             such as r or the growth rate κ, exceeds about 2.7 times this.
         rows: Rows in a year, for fishing and biomass at times 0, 1 / rows, 2 / rows, ....
 
-    Time is the first axis of `rate`, `catch` and the result. Further axes broadcast with
-    `initial` and with the curve's parameters.
+    Returns:
+        Biomass, shape (T, ...). Time is the first axis of `rate` and `catch` too. Further axes
+        broadcast with `initial` and with the curve's parameters.
     """
     given = [jnp.asarray(x, dtype=float) for x in (rate, catch) if x is not None]
     if not given or any(x.ndim == 0 or not 0 < len(x) == len(given[0]) for x in given):
@@ -54,7 +55,8 @@ def integrate(
     if min(steps, rows) < 1:
         raise InputError(f"steps is {steps} and rows is {rows}. Give at least 1 for each.")
     nothing = jnp.zeros(len(given[0]))
-    series = (nothing if rate is None else given[0], nothing if catch is None else given[-1])
+    rates = nothing if rate is None else given[0]
+    catches = nothing if catch is None else given[-1]
     shape = jnp.broadcast_shapes(
         *map(jnp.shape, [initial, *jax.tree.leaves(curve)]), *(x.shape[1:] for x in given)
     )
@@ -65,19 +67,21 @@ def integrate(
         state = _delay_start(curve, first, round(curve.a0 * steps))
         advance = partial(_delay_step, curve, 1 / steps)
     else:
-        state, advance = (first,), partial(_step, curve, 1 / steps)
+        state = (first,)
+        advance = partial(_step, curve, 1 / steps)
 
-    def row(state: State, ends: Any) -> tuple[State, Array]:
+    def row(state: State, ends: list[tuple[Array, Array]]) -> tuple[State, Array]:
         def substep(i: Array, state: State) -> State:
-            def fishing(half: int) -> Any:
-                return [a + (b - a) * ((i + half / 2) * rows / steps) for a, b in ends]
+            def fishing(half: int) -> tuple[Array, Array]:
+                rate, catch = (a + (b - a) * ((i + half / 2) * rows / steps) for a, b in ends)
+                return rate, catch
 
             return advance(state, fishing)
 
         state = jax.lax.fori_loop(0, steps // rows, substep, state)
         return state, state[0]
 
-    _, path = jax.lax.scan(row, state, [(x[:-1], x[1:]) for x in series])
+    _, path = jax.lax.scan(row, state, [(x[:-1], x[1:]) for x in (rates, catches)])
     return jnp.concatenate([first[None], path])
 
 
@@ -88,24 +92,27 @@ def whole_steps(curve: Curve, steps: int, rows: int = 1) -> int:
     return unit * math.ceil(steps / unit)
 
 
-def _runge_kutta(slope: Callable[[int, State], State], state: State, h: float) -> State:
+def _runge_kutta(derivative: Callable[[int, State], State], state: State, h: float) -> State:
+    """One step of `h` years, kept from going below zero. `derivative` takes the half step."""
+
     def ahead(by: float, change: State) -> State:
         return tuple(x + by * dx for x, dx in zip(state, change, strict=True))
 
-    a = slope(0, state)
-    b = slope(1, ahead(h / 2, a))
-    c = slope(1, ahead(h / 2, b))
-    d = slope(2, ahead(h, c))
+    a = derivative(0, state)
+    b = derivative(1, ahead(h / 2, a))
+    c = derivative(1, ahead(h / 2, b))
+    d = derivative(2, ahead(h, c))
     total = tuple(p + 2 * (q + r) + s for p, q, r, s in zip(a, b, c, d, strict=True))
     return tuple(jnp.maximum(x, 0.0) for x in ahead(h / 6, total))
 
 
 def _step(curve: Curve, h: float, state: State, fishing: Fishing) -> State:
-    def slope(half: int, state: State) -> State:
-        (biomass,), (rate, catch) = state, fishing(half)
+    def derivative(half: int, state: State) -> State:
+        (biomass,) = state
+        rate, catch = fishing(half)
         return (curve.production(biomass) - rate * biomass - catch,)
 
-    return _runge_kutta(slope, state, h)
+    return _runge_kutta(derivative, state, h)
 
 
 def _delay_start(curve: Delayed, biomass: Array, lag: int) -> State:
@@ -116,10 +123,12 @@ def _delay_start(curve: Delayed, biomass: Array, lag: int) -> State:
 
 
 def _delay_step(curve: Delayed, h: float, state: State, fishing: Fishing) -> State:
+    """One step of `h` years, after which the new spawners' recruits join the end of the queue."""
     now, due = state[:2], state[2]
 
-    def slope(half: int, state: State) -> State:
-        (biomass, numbers), (rate, catch) = state, fishing(half)
+    def derivative(half: int, state: State) -> State:
+        biomass, numbers = state
+        rate, catch = fishing(half)
         mortality = curve.M + rate + catch / jnp.where(biomass > 0, biomass, 1.0)
         growth = curve.kappa * (curve.w_inf * numbers - biomass)
         return (
@@ -127,9 +136,10 @@ def _delay_step(curve: Delayed, h: float, state: State, fishing: Fishing) -> Sta
             due[half] - mortality * numbers,
         )
 
-    biomass, numbers = _runge_kutta(slope, now, h)
+    biomass, numbers = _runge_kutta(derivative, now, h)
     biomass, numbers = (jnp.where(now[0] <= 0, 0.0, x) for x in (biomass, numbers))
     # Cubic interpolation to the middle of the step keeps the scheme's fourth order.
-    bend = slope(0, now)[0] - slope(2, (biomass, numbers))[0]
-    spawners = jnp.stack([jnp.maximum((now[0] + biomass) / 2 + h * bend / 8, 0.0), biomass])
+    slope_change = derivative(0, now)[0] - derivative(2, (biomass, numbers))[0]
+    midway = jnp.maximum((now[0] + biomass) / 2 + h * slope_change / 8, 0.0)
+    spawners = jnp.stack([midway, biomass])
     return biomass, numbers, jnp.concatenate([due[2:], spawners * curve.recruitment_rate(spawners)])

@@ -17,14 +17,21 @@ Scalar: TypeAlias = Any
 
 
 class ReferencePoints(NamedTuple):
-    """The peak of a production curve, and its unfished biomass `b0`."""
+    """The peak of a production curve, and its unfished biomass.
+
+    Attributes:
+        f_msy: The fishing rate that gives the largest equilibrium yield, a year.
+        b_msy: The equilibrium biomass at that rate.
+        msy: The maximum sustainable yield, F_MSY × B_MSY, in biomass a year.
+        b0: The equilibrium biomass without fishing.
+        depletion: B_MSY / B0, written ζ in the lectures.
+    """
 
     f_msy: Scalar
     b_msy: Scalar
     msy: Scalar
     b0: Scalar
     depletion: Scalar
-    """B_MSY / B0, written ζ in the lectures."""
 
     @classmethod
     def at(cls, f_msy: Scalar, depletion: Scalar, b0: Scalar) -> "ReferencePoints":
@@ -55,7 +62,7 @@ class Curve(eqx.Module):
         """Where the curve peaks, and where it returns to zero."""
 
     def production(self, biomass: Scalar) -> Array:
-        """Surplus production P(B), in biomass a year."""
+        """Surplus production P(B), in biomass a year. B and the parameters broadcast."""
         require_float64()
         # Some growth rates are infinite in an empty sea, where production is still zero.
         empty = jnp.asarray(biomass) <= 0
@@ -69,16 +76,22 @@ def checked_target(
 
     Otherwise raise an error that states the reachable range. Under `jit` or `vmap` the
     values are not known, so an unreachable target gives NaN instead.
+
+    Args:
+        family: The name of the family, for the message.
+        depletion: The B_MSY/B0 that is asked for.
+        lowest: The bound that it must exceed.
+        positive: Other values, by the names that a message should give them.
     """
     require_float64()
     valid = (jnp.asarray(depletion) > lowest) & (jnp.asarray(depletion) < 1)
     for name, value in positive.items():
-        sound = jnp.isfinite(value) & (jnp.asarray(value) > 0)
-        if not isinstance(sound, jax.core.Tracer) and not sound.all():
+        usable = jnp.isfinite(value) & (jnp.asarray(value) > 0)
+        if not isinstance(usable, jax.core.Tracer) and not usable.all():
             raise InputError(
-                f"{family}: {name} is {_first(value, ~sound):g}. Give a positive, finite number."
+                f"{family}: {name} is {_first(value, ~usable):g}. Give a positive, finite number."
             )
-        valid &= sound
+        valid &= usable
     if not isinstance(valid, jax.core.Tracer) and not valid.all():
         raise InputError(
             f"{family} cannot put B_MSY/B0 at {_first(depletion, ~valid):g}. With these settings "
@@ -93,4 +106,5 @@ def checked_rate(family: str, f_msy: Scalar, **positive: Scalar) -> Array:
 
 
 def _first(values: Scalar, where: Array) -> float:
+    """The first of the values at which `where` is true, for a message."""
     return float(np.broadcast_to(jax.lax.stop_gradient(values), where.shape)[where][0])

@@ -23,7 +23,11 @@ from sspm_lib.production.curve import Curve, ReferencePoints, Scalar, checked_ta
 class Delayed(Curve):
     """Growth and maturity, under any recruitment. Its `production` is equilibrium yield.
 
-    The age at maturity `a0` sizes the solver's memory, so it is one plain number.
+    Attributes:
+        M: Natural mortality, a year.
+        kappa: The von Bertalanffy growth rate, a year.
+        a0: The age at maturity, in years. It sizes the solver's memory, so it is one plain number.
+        w_inf: The weight that a fish tends to with age.
     """
 
     M: Scalar = eqx.field(kw_only=True, default=0.2)
@@ -73,16 +77,25 @@ class SchnuteDelay(Delayed):
     def from_reference_points(
         cls, f_msy: Scalar, depletion: Scalar, b0: Scalar, **life: Scalar
     ) -> Self:
-        """The inverse of `reference_points`. `life` may set `M`, `kappa`, `a0` and `w_inf`."""
-        fish = _life_history(life)
-        found = schnute.invert("The delay model", f_msy, depletion, b0, fish.M, fish.per_recruit)
+        """The curve that has these reference points. The arguments broadcast.
+
+        Args:
+            f_msy: F_MSY, a year.
+            depletion: B_MSY/B0, between `lowest_depletion` and 1.
+            b0: The unfished biomass.
+            life: Any of `M`, `kappa`, `a0` and `w_inf`, as in `Delayed`.
+        """
+        life_history = _life_history(life)
+        found = schnute.invert(
+            "The delay model", f_msy, depletion, b0, life_history.M, life_history.per_recruit
+        )
         return cls(*found, **life)
 
     @staticmethod
     def lowest_depletion(f_msy: Scalar, **life: Scalar) -> Array:
         """The bound that B_MSY/B0 must exceed at this F_MSY."""
-        fish = _life_history(life)
-        return schnute.lowest_depletion(f_msy, fish.M, fish.per_recruit)
+        life_history = _life_history(life)
+        return schnute.lowest_depletion(f_msy, life_history.M, life_history.per_recruit)
 
 
 class BevertonHoltDelay(Delayed):
@@ -103,22 +116,28 @@ class BevertonHoltDelay(Delayed):
 
         F_MSY must be below the rate at which yield per recruit peaks, if it has a peak.
         """
-        fish = _life_history(life)
+        life_history = _life_history(life)
         checked_target("The Beverton-Holt delay model", f_msy=f_msy, b0=b0)
         # Yield peaks where α times the slope of yield per recruit, F b(M + F), is 1.
         f = jnp.asarray(f_msy, dtype=float)
-        _, slope = jax.jvp(lambda f: f * fish.per_recruit(fish.M + f), (f,), (jnp.ones_like(f),))
+
+        def yield_per_recruit(f: Array) -> Array:
+            return f * life_history.per_recruit(life_history.M + f)
+
+        _, slope = jax.jvp(yield_per_recruit, (f,), (jnp.ones_like(f),))
         if not isinstance(slope, jax.core.Tracer) and (slope <= 0).any():
             raise InputError(
                 f"The Beverton-Holt delay model cannot put F_MSY at {f.max():g}: with this growth, "
                 "yield per recruit peaks at a lower rate. Lower F_MSY, or raise kappa or a0."
             )
         alpha = jnp.where(slope > 0, 1 / slope, jnp.nan)
-        return cls(alpha, (alpha * fish.per_recruit(fish.M) - 1) / b0, **life)
+        return cls(alpha, (alpha * life_history.per_recruit(life_history.M) - 1) / b0, **life)
 
 
 def _life_history(life: dict[str, Scalar]) -> Delayed:
     """A model whose only use is its growth and mortality, once those are checked."""
-    fish = BevertonHoltDelay(1.0, 1.0, **life)
-    checked_target("The delay model", M=fish.M, kappa=fish.kappa, w_inf=fish.w_inf)
-    return fish
+    life_history = BevertonHoltDelay(1.0, 1.0, **life)
+    checked_target(
+        "The delay model", M=life_history.M, kappa=life_history.kappa, w_inf=life_history.w_inf
+    )
+    return life_history

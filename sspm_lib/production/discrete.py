@@ -15,7 +15,17 @@ def step(curve: Curve, biomass: Scalar, catch: Scalar) -> Array:
 
 @jax.jit
 def simulate(curve: Curve, initial: Scalar, catch: Scalar) -> Array:
-    """Biomass at the start of each of T catch years and after the last: T + 1 rows."""
+    """Apply `step` year after year, without process error.
+
+    Args:
+        curve: The production curve.
+        initial: Biomass at the start of the first year.
+        catch: The catch of each year, in the unit of biomass, shape (T, ...).
+
+    Returns:
+        Biomass at the start of each year and after the last, shape (T + 1, ...). Further axes of
+        `catch` broadcast with `initial` and with the curve's parameters.
+    """
     catch = jnp.asarray(catch, dtype=float)
     if catch.ndim == 0 or len(catch) == 0:
         raise InputError("Give `catch` as an array with one row for each year.")

@@ -9,12 +9,14 @@ from jax import Array
 from sspm_lib.production.curve import Scalar
 
 # Inside this distance of zero, six terms of a series are exact to rounding.
-_NEAR = 2e-3
+_SERIES_RADIUS = 2e-3
+# Each halves the bracket, so these leave 2^−64 of its width.
+_BISECTIONS = 64
 
 
 def exprel(x: Scalar) -> Array:
     """(exp(x) − 1) / x, which is 1 at x = 0."""
-    near = jnp.abs(x) < _NEAR
+    near = jnp.abs(x) < _SERIES_RADIUS
     far = jnp.where(near, 1.0, x)
     series = 1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x / 720))))
     return jnp.where(near, series, jnp.expm1(far) / far)
@@ -22,7 +24,7 @@ def exprel(x: Scalar) -> Array:
 
 def logrel(x: Scalar) -> Array:
     """log(1 + x) / x, which is 1 at x = 0."""
-    near = jnp.abs(x) < _NEAR
+    near = jnp.abs(x) < _SERIES_RADIUS
     far = jnp.where(near, 1.0, x)
     series = 1 - x * (1 / 2 - x * (1 / 3 - x * (1 / 4 - x * (1 / 5 - x / 6))))
     return jnp.where(near, series, jnp.log1p(far) / far)
@@ -40,12 +42,16 @@ def increasing_root(f: Callable[[Array], Array], low: Scalar, high: Scalar) -> A
 
     def bisect(f: Callable[[Array], Array], _: Array) -> Array:
         def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
-            middle = (ends[0] + ends[1]) / 2
+            left, right = ends
+            middle = (left + right) / 2
             below = f(middle) < 0
-            return jnp.where(below, middle, ends[0]), jnp.where(below, ends[1], middle)
+            return jnp.where(below, middle, left), jnp.where(below, right, middle)
 
-        left, right = jax.lax.fori_loop(0, 64, halve, bracket)
+        left, right = jax.lax.fori_loop(0, _BISECTIONS, halve, bracket)
         root = (left + right) / 2
         return jnp.where(jnp.isnan(f(root)), jnp.nan, root)
 
-    return jax.lax.custom_root(f, bracket[0], bisect, lambda line, y: y / line(jnp.ones_like(y)))
+    def solve_linear(linear: Callable[[Array], Array], y: Array) -> Array:
+        return y / linear(jnp.ones_like(y))
+
+    return jax.lax.custom_root(f, bracket[0], bisect, solve_linear)
