@@ -6,23 +6,33 @@ from typing import Any
 
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial import Delaunay, KDTree, QhullError
 
 from sspm_lib.bias.family import Family, each, has_shape, life_names, spread
 from sspm_lib.errors import InputError
 from sspm_lib.production import Curve
+from sspm_lib.production.curve import Scalar
 
 Range = tuple[float, float]
 # On the edge of a family's reach its parameters are infinite, so designs stay this far inside.
 _MARGIN = 0.005
 _MAX_SIZE = 100_000
+# `refine` chooses among this many random points, and so many more for each stock that it adds.
+_CANDIDATES = 2000
+_CANDIDATES_PER_STOCK = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Design:
     """True stocks of a three-parameter family, at given values of F_MSY and B_MSY/B0.
 
-    `life` holds any of `M`, `kappa`, `a0` and `w_inf` that the family takes.
+    Attributes:
+        family: A class of curve that can choose its B_MSY/B0, such as `PellaTomlinson`.
+        f_msy: Each stock's F_MSY, a year, shape (stocks,).
+        depletion: Each stock's B_MSY/B0, shape (stocks,).
+        b0: The unfished biomass of every stock.
+        life: Any of `M`, `kappa`, `a0` and `w_inf` that the family takes.
     """
 
     family: Any
@@ -41,8 +51,9 @@ class Design:
         object.__setattr__(self, "f_msy", points[0].ravel())
         object.__setattr__(self, "depletion", points[1].ravel())
         leaves = jax.tree.leaves(self.truth)
-        unsound = ~np.isfinite(leaves).all(0) | ~(self.f_msy > 0) | (not 0 < self.b0 < np.inf)
-        for f_msy, depletion in np.column_stack(self._points)[unsound][:1]:
+        invalid = ~np.isfinite(leaves).all(0) | ~(self.f_msy > 0) | (not 0 < self.b0 < np.inf)
+        if invalid.any():
+            f_msy, depletion = np.column_stack(self._points)[invalid][0]
             # Outside `jit`, the family itself says what it can reach.
             self.family.from_reference_points(f_msy, depletion, self.b0, **self.life)
             raise InputError(f"B_MSY/B0 = {depletion:g} is too extreme to invert. Move it inward.")
@@ -68,6 +79,13 @@ class Design:
         """One stock in each of `size` strips of F_MSY, and in each of `size` strips of B_MSY/B0.
 
         Where the family cannot reach the lowest values, the strips divide what it can reach.
+
+        Args:
+            family, b0, life: As in `Design`.
+            size: The number of stocks.
+            f_msy: The lowest and highest F_MSY, a year.
+            depletion: The lowest and highest B_MSY/B0.
+            seed: Decides how the strips are paired, and where each stock lies within its own.
         """
         _check_family(family, life)
         _check_size(size)
@@ -85,11 +103,16 @@ class Design:
             )
         return cls(family, rates, floor[:-1] + up * (high - floor[:-1]), b0, life)
 
-    def refine(self, size: int, successful: Any = None, *, seed: int = 0) -> "Design":
+    def refine(self, size: int, successful: ArrayLike | None = None, *, seed: int = 0) -> "Design":
         """This design and `size` more stocks, each put in the largest hole that is left.
 
         Holes are sought inside the convex hull of the `successful` stocks (by default, all),
         so that new ones go neither to the far edges nor where fits are known to fail.
+
+        Args:
+            size: The number of stocks to add, which follow the present ones.
+            successful: True for each stock whose fit converged, shape (stocks,).
+            seed: Decides the random points among which the new stocks are chosen.
         """
         _check_size(size)
         kept = np.ones(len(self), bool) if successful is None else np.asarray(successful, bool)
@@ -98,7 +121,8 @@ class Design:
         points = np.column_stack(self._points)
         inside = hull(points[kept])
         corner, extent = points.min(0), np.ptp(points, axis=0)
-        candidates = corner + extent * np.random.default_rng(seed).random((2000 + 20 * size, 2))
+        count = _CANDIDATES + _CANDIDATES_PER_STOCK * size
+        candidates = corner + extent * np.random.default_rng(seed).random((count, 2))
         candidates = candidates[inside.find_simplex(candidates) >= 0]
         candidates = candidates[candidates[:, 1] > _floor(self.family, candidates[:, 0], self.life)]
         if len(candidates) < size:
@@ -122,7 +146,7 @@ class Design:
 
 
 def hull(points: np.ndarray) -> Delaunay:
-    """A triangulation of the region that some stocks enclose."""
+    """A triangulation of the region that some points, shape (stocks, 2), enclose."""
     try:
         return Delaunay(points)
     except (QhullError, ValueError):
@@ -133,6 +157,7 @@ def hull(points: np.ndarray) -> Delaunay:
 
 
 def checked_range(name: str, ends: Range, highest: float = np.inf) -> Range:
+    """The two ends of the setting `name`, if 0 < low < high < `highest`."""
     if np.shape(ends) != (2,) or not 0 < ends[0] < ends[1] < highest:
         raise InputError(f"{name} is {ends}. Give (low, high), with 0 < low < high < {highest:g}.")
     return float(ends[0]), float(ends[1])
@@ -157,7 +182,7 @@ def _check_family(family: Any, life: dict[str, float]) -> None:
             raise InputError(f"{name} is {value:g}. Give a positive, finite number.")
 
 
-def _invert(item: tuple[Family, Any, Any, Any]) -> Curve:
+def _invert(item: tuple[Family, Scalar, Scalar, Scalar]) -> Curve:
     family, f_msy, depletion, b0 = item
     return family.curve(f_msy, b0, depletion=depletion)
 

@@ -17,10 +17,17 @@ from sspm_lib.production.curve import Scalar
 
 # Life history, which a study takes as known.
 LIFE = ("M", "kappa", "a0", "w_inf")
+# An accelerator takes at most this many rows at once.
+_ROWS_AT_ONCE = 1024
 
 
 class Family(eqx.Module):
-    """Builds curves of one class from reference points, inside or outside `jit`."""
+    """Builds curves of one class from reference points, inside or outside `jit`.
+
+    Attributes:
+        kind: The class, such as `Schaefer`.
+        static, settings: The arguments of its `from_reference_points`, besides F_MSY and B0.
+    """
 
     kind: Any = eqx.field(static=True)
     # The age at maturity shapes the compiled program. Other settings are its inputs.
@@ -29,10 +36,12 @@ class Family(eqx.Module):
 
     @classmethod
     def of(cls, kind: Any, **settings: Scalar) -> "Family":
+        """The family of the class `kind`, with settings such as `M` or `depletion` held fixed."""
         static = (("a0", float(settings.pop("a0"))),) if "a0" in settings else ()
         return cls(kind, static, {name: np.asarray(x, float) for name, x in settings.items()})
 
     def curve(self, f_msy: Scalar, b0: Scalar, **more: Scalar) -> Curve:
+        """The family's curve with this F_MSY and B0. `more` adds to its settings."""
         settings = dict(self.static) | self.settings | more
         return self.kind.from_reference_points(f_msy=f_msy, b0=b0, **settings)
 
@@ -59,8 +68,9 @@ def each(function: Callable[..., Any], items: Any, *shared: Any) -> Any:
     leaves, structure = jax.tree.flatten(items)
     if runtime.batch_pays(len(leaves[0])):
         runtime.announce_batch(len(leaves[0]), "stocks")
-        return _compiled(function, True)(items, shared)
-    program, shared = _compiled(function, False), jax.device_put(shared)
+        return _compiled(function, batched=True)(items, shared)
+    program = _compiled(function, batched=False)
+    shared = jax.device_put(shared)
     singles = (jax.tree.unflatten(structure, row) for row in zip(*leaves, strict=True))
     rows = [program(item, *shared) for item in singles]
     return jax.tree.map(lambda *parts: np.stack(parts), *rows)
@@ -74,6 +84,6 @@ def spread(tree: Any, size: int) -> Any:
 @cache
 def _compiled(function: Callable[..., Any], batched: bool) -> Callable[..., Any]:
     def side_by_side(items: Any, shared: Any) -> Any:
-        return jax.lax.map(lambda item: function(item, *shared), items, batch_size=1024)
+        return jax.lax.map(lambda item: function(item, *shared), items, batch_size=_ROWS_AT_ONCE)
 
     return runtime.across_devices(side_by_side) if batched else jax.jit(runtime.fused(function))

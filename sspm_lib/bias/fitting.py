@@ -5,33 +5,40 @@ from typing import Any
 
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sspm_lib.bias import experiment
 from sspm_lib.bias.design import Design, checked_range
 from sspm_lib.bias.family import Family, each, has_shape, life_names, spread
-from sspm_lib.bias.histories import CONVENTIONS, as_history, check_convention
+from sspm_lib.bias.histories import CONVENTIONS, History, as_history, check_convention
 from sspm_lib.bias.result import Misfit
 from sspm_lib.bias.search import LOG_B0_LIMIT, Optimum
 from sspm_lib.errors import InputError
 from sspm_lib.production import Curve, Fox, PellaTomlinson, Schaefer
 from sspm_lib.production.continuous import whole_steps
 
-_Q = 0.0005
+# The catchability of every true stock, as in Grunloh's study.
+_TRUE_Q = 0.0005
 # Histories are padded to a multiple of this length, so that they share a compiled program.
-_BLOCK = 48
+_PADDED_YEARS = 48
+# Noise-free data can fit perfectly, so flatness is judged with at least 1% noise.
+_LEAST_VARIANCE = 1e-4
+# An estimate is at a bound of the search if its logarithm is this near to it.
+_NEAR_F_BOUND = 1e-3
+_NEAR_B0_BOUND = 0.01
 
 
 def misfit(
     truth: Curve | Design,
     fitted: type[Curve],
-    history: Any = "contrast",
+    history: History | str | ArrayLike = "contrast",
     *,
     known: str = "relative",
     shape: float | None = None,
     fit_q: bool = False,
     noise: float = 0.0,
     seed: int = 0,
-    observed: Any = None,
+    observed: ArrayLike | None = None,
     initial: float = 1.0,
     f_range: tuple[float, float] = (0.002, 5.0),
     steps: int = 8,
@@ -53,6 +60,9 @@ def misfit(
         f_range: The values of F_MSY to search. Narrow it to reach a local optimum.
         steps: The solver's steps in a year; the truth gets 8 times as many. Raise it if a
             status is "stiff".
+
+    Returns:
+        The fits beside the truths. Unless `truth` is one curve, each array has an axis of stocks.
     """
     history = as_history(history)
     years = len(history.values)
@@ -69,7 +79,8 @@ def misfit(
     truths, single = _stocks(truth)
     life = {name: getattr(truths, name) for name in life_names(fitted) if hasattr(truths, name)}
 
-    rows, padding = whole_steps(truths, steps), -years % _BLOCK
+    rows = whole_steps(truths, steps)
+    padding = -years % _PADDED_YEARS
     times = np.arange((years + padding - 1) * rows + 1) / rows
     setting = experiment.Setting(
         rows,
@@ -82,9 +93,10 @@ def misfit(
         log_f_range=np.log(checked_range("f_range", f_range)),
     )
     true = each(experiment.fish, truths, setting)
-    if not (sound := (np.isfinite(true.points) & np.greater(true.points, 0)).all(0)).all():
+    valid = (np.isfinite(true.points) & np.greater(true.points, 0)).all(0)
+    if not valid.all():
         raise InputError(
-            f"True curve {sound.argmin() + 1} has no reference points. Check its parameters, "
+            f"True curve {valid.argmin() + 1} has no reference points. Check its parameters, "
             "or build it with from_reference_points."
         )
     biomass = true.biomass[:, ::rows][:, :years]
@@ -108,22 +120,22 @@ def misfit(
         true.points,
         estimate,
         status,
-        q=_Q * np.exp(offset if fit_q else np.zeros_like(offset)),
+        q=_TRUE_Q * np.exp(offset if fit_q else np.zeros_like(offset)),
         sigma=np.sqrt(variance),
         covariance=_covariance(best, variance),
         biomass=biomass,
         catch=np.where(biomass > 0, true.catch[:, ::rows][:, :years], 0.0),
         fitted_biomass=path[:, :years],
-        index=np.where(observed, _Q * np.exp(log_index), np.nan),
+        index=np.where(observed, _TRUE_Q * np.exp(log_index), np.nan),
         _family=family,
     )
     return result[0] if single else result
 
 
 def misfit_grid(
-    history: Any,
-    f_msy: Any = (0.05, 0.1, 0.2, 0.4),
-    depletion: Any = (0.2, 0.3, 0.4, 0.5, 0.6),
+    history: History | str | ArrayLike,
+    f_msy: ArrayLike = (0.05, 0.1, 0.2, 0.4),
+    depletion: ArrayLike = (0.2, 0.3, 0.4, 0.5, 0.6),
     *,
     shape: float = 2.0,
     b0: float = 1e4,
@@ -133,14 +145,23 @@ def misfit_grid(
 ) -> Misfit:
     """The bias that an assumed shape would suffer under one stock's own fishing history.
 
-    The truths are Pella-Tomlinson curves with every pair of `f_msy` and `depletion`, and the
-    result's arrays have the shape (depletion, f_msy). `shape` is the assumed γ: 2 is Schaefer
-    and 1 is Fox. As in a real assessment, the model is told the catch and must estimate q.
-    `options` are those of `misfit`, such as `initial` and `observed`.
+    The truths are Pella-Tomlinson curves with every pair of `f_msy` and `depletion`. By default,
+    as in a real assessment, the model is told the catch and must estimate q.
+
+    Args:
+        history, known, fit_q: As in `misfit`.
+        f_msy: The true values of F_MSY, a year.
+        depletion: The true values of B_MSY/B0.
+        shape: The assumed γ: 2 is Schaefer and 1 is Fox.
+        b0: The true unfished biomass, in the unit of a history of catches.
+        options: Other keywords of `misfit`, such as `initial` and `observed`.
+
+    Returns:
+        The fits, whose arrays have the leading axes (depletion, f_msy).
     """
     if np.ndim(f_msy) != 1 or np.ndim(depletion) != 1:
         raise InputError("Give f_msy and depletion as two lists of numbers.")
-    rates, depletions = np.meshgrid(f_msy, depletion)
+    rates, depletions = np.meshgrid(np.asarray(f_msy), np.asarray(depletion))
     design = Design(PellaTomlinson, rates, depletions, b0)
     # The named curves are the same model, and are several times quicker to solve.
     named: dict[float, type[Curve]] = {1: Fox, 2: Schaefer}
@@ -162,6 +183,7 @@ def _stocks(truth: Curve | Design) -> tuple[Curve, bool]:
 
 
 def _held_shape(fitted: type[Curve], shape: float | None, true: np.ndarray) -> dict[str, Any]:
+    """The B_MSY/B0 at which a fitted family is held, as a setting; none if it has no shape."""
     if shape is None:
         return {"depletion": true} if has_shape(fitted) else {}
     if fitted is not PellaTomlinson or not (isinstance(shape, Real) and 0 < float(shape) < np.inf):
@@ -171,21 +193,25 @@ def _held_shape(fitted: type[Curve], shape: float | None, true: np.ndarray) -> d
 
 def _covariance(best: Optimum, variance: np.ndarray) -> np.ndarray:
     """The inverse Hessian: the variance along the profile, plus that of B0 across it."""
-    direction = np.column_stack([np.ones_like(best.slope), best.slope])
+    direction = np.column_stack([np.ones_like(best.profile_slope), best.profile_slope])
     with np.errstate(divide="ignore", invalid="ignore"):
-        along = variance / np.where(np.isfinite(best.along) & (best.along > 0), best.along, np.nan)
+        curved = np.isfinite(best.profile_curvature) & (best.profile_curvature > 0)
+        along = variance / np.where(curved, best.profile_curvature, np.nan)
         covariance = along[:, None, None] * direction[:, :, None] * direction[:, None, :]
-        covariance[:, 1, 1] += variance / best.across
+        covariance[:, 1, 1] += variance / best.b0_curvature
     return covariance
 
 
 def _status(best: Optimum, variance: np.ndarray, log_f_range: np.ndarray) -> np.ndarray:
-    # Noise-free data can fit perfectly, so flatness is judged with at least 1% noise.
-    variances = _covariance(best, np.maximum(variance, 1e-4)).diagonal(axis1=1, axis2=2)
-    at_bound = np.abs(best.log_f[:, None] - log_f_range).min(1) < 1e-3
-    at_bound |= (np.abs(best.log_b0) > LOG_B0_LIMIT - 0.01) | np.isinf(best.along)
+    """Each fit's status, as `Misfit` describes them, but for the checks of the truth and solver."""
+    covariance = _covariance(best, np.maximum(variance, _LEAST_VARIANCE))
+    variances = covariance.diagonal(axis1=1, axis2=2)
+    at_bound = np.abs(best.log_f[:, None] - log_f_range).min(1) < _NEAR_F_BOUND
+    at_bound |= (np.abs(best.log_b0) > LOG_B0_LIMIT - _NEAR_B0_BOUND) | np.isinf(
+        best.profile_curvature
+    )
     return np.select(
-        [np.isnan(variance), at_bound, ~best.settled, ~(variances < 1).all(1)],
+        [np.isnan(variance), at_bound, ~best.converged, ~(variances < 1).all(1)],
         ["collapsed", "bound", "collapsed", "flat"],
         "converged",
     ).astype(object)

@@ -1,9 +1,9 @@
 """Fishing histories: how hard the true stock is fished, year by year."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sspm_lib.data import load
 from sspm_lib.data.stock import MAX_YEARS
@@ -38,7 +38,8 @@ class History:
                 f"The history has shape {values.shape}. "
                 f"Give one number a year, for 5 to {MAX_YEARS:,} years."
             )
-        if (bad := ~(np.isfinite(values) & (values >= 0))).any():
+        bad = ~(np.isfinite(values) & (values >= 0))
+        if bad.any():
             raise InputError(
                 f"The history is {values[bad][0]:g} in year {bad.argmax() + 1}. "
                 "Fishing cannot be negative or missing: give 0 or more."
@@ -66,20 +67,25 @@ class History:
             return cls(load("hake").catch[: len(t)], "catch")
         if name in ("constant", "flat"):
             return cls(np.ones(len(t)))
-        values = np.interp(t, [15, 30], [2, 1]) * 10 ** np.minimum(t / 15 - 1, 0)
+        rise = 10 ** np.minimum(t / 15 - 1, 0)  # From a tenth to 1, in the first 15 years.
+        fall = np.interp(t, [15, 30], [2, 1])
+        values = fall * rise
         if name == "jittery":
             values *= np.random.default_rng(seed).lognormal(0, 0.3, len(t))
         return cls(values)
 
 
-def as_history(history: Any) -> History:
+def as_history(history: History | str | ArrayLike) -> History:
     """A history from itself, its name, or an array of multiples of F_MSY."""
     if isinstance(history, History):
         return history
-    return History.named(history) if isinstance(history, str) else History(history)
+    if isinstance(history, str):
+        return History.named(history)
+    return History(history)  # type: ignore[arg-type]
 
 
 def check_convention(name: str) -> None:
+    """Refuse a name that is not one of `CONVENTIONS`."""
     if name not in CONVENTIONS:
         raise InputError(
             f"No convention for fishing is named {name!r}. Choose from {', '.join(CONVENTIONS)}."

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 from scipy.special import ndtri
 
@@ -16,9 +17,14 @@ from sspm_lib.runtime import on_cpu
 
 
 class Surface(NamedTuple):
-    """The relative bias of the reference point `name` on a grid, of shape (depletion, f_msy).
+    """The relative bias of one reference point, on a grid of true stocks.
 
-    It is NaN where fits fail. `fits` are the ones that it was made from.
+    Attributes:
+        name: The reference point, such as "f_msy".
+        f_msy: The true F_MSY of each column, a year.
+        depletion: The true B_MSY/B0 of each row.
+        bias: (estimate − truth) / truth, NaN where fits fail, shape (depletion, f_msy).
+        fits: The fits that it was made from.
     """
 
     name: str
@@ -60,10 +66,18 @@ class Misfit:
 
     @property
     def converged(self) -> Any:
+        """True for each fit whose status is "converged"."""
         return np.asarray(self.status) == "converged"
 
     def bias(self, name: str) -> Any:
-        """(estimate − truth) / truth for a reference point, or NaN if the fit failed."""
+        """(estimate − truth) / truth for a reference point, or NaN if the fit failed.
+
+        Args:
+            name: "f_msy", "b_msy", "msy", "b0" or "depletion".
+
+        Returns:
+            One value for each stock, in the shape of `status`.
+        """
         check_point(name)
         ratio = getattr(self.estimate, name) / getattr(self.true, name)
         return np.where(self.converged, ratio - 1, np.nan)[()]
@@ -74,7 +88,7 @@ class Misfit:
             raise InputError("These fits are not on a grid. Use Metamodel(fits).surface instead.")
         return Surface(name, self.true.f_msy[0], self.true.depletion[:, 0], self.bias(name), self)
 
-    def fitted_depletion(self, f_msy: Any) -> np.ndarray:
+    def fitted_depletion(self, f_msy: ArrayLike) -> np.ndarray:
         """The B_MSY/B0 that the assumed model is bound to at each F_MSY; NaN if out of reach."""
         if any(np.ptp(x) > 0 for x in jax.tree.leaves(self._family)):
             raise InputError("The assumed model differs between stocks. Give them all one shape.")
@@ -98,15 +112,24 @@ class Misfit:
         return np.where(self.converged, np.maximum(moved - shortest, 0), np.nan)
 
     @on_cpu()
-    def production_band(self, biomass: Any, level: float = 0.95) -> np.ndarray:
-        """Lower and upper limits for one fitted production curve, by the delta method."""
+    def production_band(self, biomass: ArrayLike, level: float = 0.95) -> np.ndarray:
+        """Lower and upper limits for one fitted production curve, by the delta method.
+
+        Args:
+            biomass: Where to find the limits, shape (n,).
+            level: The confidence level at each biomass.
+
+        Returns:
+            The lower and the upper production, in biomass a year, shape (2, n).
+        """
         if np.ndim(self.status):
             raise InputError("A band belongs to one fit. Choose it first, as in fits[0].")
         at = np.log([self.estimate.f_msy, self.estimate.b0])
-        middle, slopes = experiment.production_slopes(self._family, at, np.asarray(biomass, float))
-        deviation = np.sqrt(np.einsum("...i,ij,...j", slopes, self.covariance, slopes))
-        reach = normal_reach(level) * deviation
-        return np.array([middle - reach, middle + reach])
+        biomass = np.asarray(biomass, float)
+        middle, jacobian = experiment.production_and_jacobian(self._family, at, biomass)
+        deviation = np.sqrt(np.einsum("...i,ij,...j", jacobian, self.covariance, jacobian))
+        half_width = normal_half_width(level) * deviation
+        return np.array([middle - half_width, middle + half_width])
 
     def __getitem__(self, stocks: Any) -> "Misfit":
         """Some of the fits of a design, or one."""
@@ -119,12 +142,13 @@ class Misfit:
 
 
 def check_point(name: str) -> None:
+    """Refuse a name that is not one of the `ReferencePoints`."""
     if name not in ReferencePoints._fields:
         names = ", ".join(ReferencePoints._fields)
         raise InputError(f"No reference point is named {name!r}. Choose from {names}.")
 
 
-def normal_reach(level: float) -> float:
+def normal_half_width(level: float) -> float:
     """Half the width of a central normal interval, in standard deviations."""
     if not 0 < level < 1:
         raise InputError(f"level is {level:g}. Give a probability between 0 and 1.")
