@@ -1,4 +1,8 @@
-"""Figures in one style. Each function takes results and an optional `ax`."""
+"""Figures in one style.
+
+Each function takes results and an optional Matplotlib `ax`. It draws there, or else in a new
+figure, and returns the axes. Those that draw several panels return the figure.
+"""
 
 from sspm_lib.plots.advice import kobe, kobe_matrix, projections
 from sspm_lib.plots.audit import by_shape

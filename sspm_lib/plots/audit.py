@@ -12,7 +12,14 @@ from sspm_lib.plots.style import DATA, GUIDE, POSTERIOR
 def by_shape(
     table: pd.DataFrame, name: str, *, assumed: float = 0.5, unit: str = "", ax: Axes | None = None
 ) -> Axes:
-    """An estimate's median and 90% interval in each row of an audit's `table()`."""
+    """An estimate's median and 90% interval under each shape of the production curve.
+
+    Args:
+        table: An audit's `table()`, with a row for each B_MSY / K.
+        name: The estimate, such as "msy" or "b_over_bmsy".
+        assumed: The B_MSY / K to pick out in colour. Schaefer's is 0.5.
+        unit: The unit of catch, for the label.
+    """
     check_choice("estimate", name, [column for column in table if f"{column}_lower" in table])
     ax = ax or plt.subplots()[1]
     colors = [POSTERIOR if share == assumed else DATA for share in table.index]

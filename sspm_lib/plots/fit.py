@@ -16,11 +16,20 @@ from sspm_lib.plots.labels import axis_label, by_year, plain
 from sspm_lib.plots.style import DATA, GUIDE, POSTERIOR, PRIOR, SERIES, TRUTH, fan
 from sspm_lib.statespace import Checks, Fit, Retrospective, Trajectory, trajectory
 
+# Half the widths of the central 90% and 95% intervals of a standard normal.
+_Z_90, _Z_95 = 1.645, 1.96
+# A prior that spans more than this on the log scale is vague, and is shown near the posterior.
+_VAGUE_LOG_WIDTH = 30
+# The years that are shown before the end of the shortest peel, and before the first hindcast.
+_YEARS_BEFORE_PEELS = 25
+_YEARS_BEFORE_HINDCASTS = 6
+
 
 def catch(stock: Stock, path: Trajectory | None = None, *, ax: Axes | None = None) -> Axes:
     """The reported catch of each year, and the true catch of a fit's `path` with a 90% band."""
     ax = ax or plt.subplots()[1]
-    ax.bar(stock.years, stock.catch, width=0.85, color=GUIDE, linewidth=0, alpha=path and 0.5)
+    alpha = 0.5 if path else None
+    ax.bar(stock.years, stock.catch, width=0.85, color=GUIDE, linewidth=0, alpha=alpha)
     if path:
         fan(*path.series("catch"), levels=(0.9,), ax=ax)
     return by_year(ax, axis_label("catch", stock.unit))
@@ -32,9 +41,10 @@ def indices(stock: Stock, *, ax: Axes | None = None) -> Axes:
     looks = zip(cycle(SERIES), cycle("os^Dv"))
     for (name, values), (color, marker) in zip(stock.indices.items(), looks, strict=False):
         seen = np.isfinite(values)
-        years, scaled = stock.biomass_years[seen], values[seen] / values[seen].mean()
-        reach = np.exp(1.645 * stock.se[name][seen])
-        ax.vlines(years, scaled / reach, scaled * reach, color=color, linewidth=0.8, alpha=0.6)
+        years = stock.biomass_years[seen]
+        scaled = values[seen] / values[seen].mean()
+        factor = np.exp(_Z_90 * stock.se[name][seen])
+        ax.vlines(years, scaled / factor, scaled * factor, color=color, linewidth=0.8, alpha=0.6)
         ax.plot(years, scaled, marker=marker, color=color, linewidth=0.8, label=plain(name))
     ax.set_ylim(bottom=0)
     ax.legend(ncols=1 + len(stock.indices) // 7)
@@ -51,44 +61,60 @@ def _fitted_index(fit: Fit, index: str, first: int, last: int) -> tuple[np.ndarr
 
 
 def index_fit(checks: Checks, index: str, *, ax: Axes | None = None) -> Axes:
-    """One index, the posterior of q B, and a 90% predictive interval for each observation."""
+    """One index, the posterior of q B, and a 90% predictive interval for each observation.
+
+    Args:
+        checks: The checks of a fit.
+        index: The index's name in the stock.
+    """
     check_choice("index", index, checks.indices)
-    ax, one = ax or plt.subplots()[1], checks.indices[index]
-    fan(*_fitted_index(checks.fit, index, one.years[0] - 1, one.years[-1] + 1), ax=ax)
-    low, high = np.quantile(one.replicates, [0.05, 0.95], axis=0)
-    ax.vlines(one.years, low, high, color=GUIDE, linewidth=0.8)
+    ax = ax or plt.subplots()[1]
+    checked = checks.indices[index]
+    fan(*_fitted_index(checks.fit, index, checked.years[0] - 1, checked.years[-1] + 1), ax=ax)
+    low, high = np.quantile(checked.replicates, [0.05, 0.95], axis=0)
+    ax.vlines(checked.years, low, high, color=GUIDE, linewidth=0.8)
     ax.plot(checks.fit.stock.biomass_years, checks.fit.stock.indices[index], "o", color=DATA)
     ax.set_ylim(bottom=0)
     return by_year(ax, plain(index))
 
 
 def residuals(checks: Checks, index: str, *, ax: Axes | None = None) -> Axes:
-    """One index's log residuals, with the runs test's p-value and its 3σ limits."""
+    """One index's log residuals, with the runs test's p-value and its 3σ limits.
+
+    The arguments are those of `index_fit`. A residual beyond the limits is drawn in colour.
+    """
     check_choice("index", index, checks.indices)
-    ax, one = ax or plt.subplots()[1], checks.indices[index]
-    _, p_value, limit = one.runs
+    ax = ax or plt.subplots()[1]
+    checked = checks.indices[index]
+    _, p_value, limit = checked.runs
     ax.axhline(0, color=GUIDE, linewidth=0.8)
-    ax.vlines(one.years, 0, one.residuals, color=DATA, linewidth=0.8)
-    colors = np.where(np.abs(one.residuals) > limit, TRUTH, DATA)
-    ax.scatter(one.years, one.residuals, c=colors, zorder=3)
+    ax.vlines(checked.years, 0, checked.residuals, color=DATA, linewidth=0.8)
+    colors = np.where(np.abs(checked.residuals) > limit, TRUTH, DATA)
+    ax.scatter(checked.years, checked.residuals, c=colors, zorder=3)
     if limit > 0:
         ax.axhspan(-limit, limit, color=GUIDE, alpha=0.15, linewidth=0)
-    verdict = f"p = {p_value:.3f}" if p_value >= 0.001 else "p < 0.001"
-    note = "Too short for a runs test" if np.isnan(p_value) else f"Runs test: {verdict}"
+    p_text = f"p = {p_value:.3f}" if p_value >= 0.001 else "p < 0.001"
+    note = "Too short for a runs test" if np.isnan(p_value) else f"Runs test: {p_text}"
     ax.text(0.03, 0.99, note, transform=ax.transAxes, va="top", fontsize="small")
     ax.margins(y=0.15)
-    ax.set_xlim(one.years[0] - 1.5, one.years[-1] + 1.5)
+    ax.set_xlim(checked.years[0] - 1.5, checked.years[-1] + 1.5)
     return by_year(ax, f"Log residual, {plain(index)}")
 
 
 def one_step(checks: Checks, series: str, *, ax: Axes | None = None) -> Axes:
-    """One series' one-step-ahead residuals, with the band that should hold 95% of them."""
+    """One series' one-step-ahead residuals, with the band that should hold 95% of them.
+
+    Args:
+        checks: The checks of a fit.
+        series: A key of `checks.one_step`, such as an index's name.
+    """
     check_choice("series", series, checks.one_step)
-    ax, (times, values, _) = ax or plt.subplots()[1], checks.one_step[series]
+    ax = ax or plt.subplots()[1]
+    times, values, _ = checks.one_step[series]
     ax.axhline(0, color=GUIDE, linewidth=0.8)
-    ax.axhspan(-1.96, 1.96, color=GUIDE, alpha=0.15, linewidth=0)
+    ax.axhspan(-_Z_95, _Z_95, color=GUIDE, alpha=0.15, linewidth=0)
     ax.vlines(times, 0, values, color=DATA, linewidth=0.8)
-    ax.scatter(times, values, c=np.where(np.abs(values) > 1.96, TRUTH, DATA), zorder=3)
+    ax.scatter(times, values, c=np.where(np.abs(values) > _Z_95, TRUTH, DATA), zorder=3)
     return by_year(ax, f"Residual, {plain(series)}")
 
 
@@ -123,16 +149,17 @@ def season(fit: Fit, *, ax: Axes | None = None) -> Axes:
 def prior_posterior(checks: Checks, name: str, *, ax: Axes | None = None) -> Axes:
     """The prior and posterior of one of `checks.parameters`, on a log axis unless it is signed."""
     check_choice("free parameter", name, checks.parameters)
-    ax, (prior, posterior) = ax or plt.subplots()[1], checks.parameters[name]
+    ax = ax or plt.subplots()[1]
+    prior, posterior = checks.parameters[name]
     for draws, color, label in ((prior, PRIOR, "Prior"), (posterior, POSTERIOR, "Posterior")):
         values = draws if is_signed(name) else np.log(draws)
         low, high = np.quantile(values, [0.002, 0.998])
-        if not is_signed(name) and high - low > 30:  # A vague prior is shown near the posterior.
+        if not is_signed(name) and high - low > _VAGUE_LOG_WIDTH:
             low, high = np.median(np.log(posterior)) + np.array([-3, 3])
         counts, edges = np.histogram(values, 30, (low, high))
-        heights = counts / len(values) / np.diff(edges)
+        density = counts / len(values) / np.diff(edges)
         edges = edges if is_signed(name) else np.exp(edges)
-        ax.stairs(heights, edges, fill=True, color=color, alpha=0.55, label=label)
+        ax.stairs(density, edges, fill=True, color=color, alpha=0.55, label=label)
     ax.set(xlabel=axis_label(name, checks.fit.stock.unit), ylabel="Density", yticks=[])
     ax.legend(handlelength=0.8)
     if is_signed(name):
@@ -156,9 +183,15 @@ def history(
     levels: tuple[float, ...] = (0.5, 0.9),
     ax: Axes | None = None,
 ) -> Axes:
-    """A quantity of a trajectory through time: its median, and a band for each of `levels`.
+    """A quantity through time: its median, with bands around it.
 
-    The quantity is biomass, depletion, b_over_bmsy, catch, harvest_rate or f_over_fmsy.
+    Args:
+        path: A fit's `trajectory`, or a projection.
+        quantity: "biomass", "depletion", "b_over_bmsy", "catch", "harvest_rate" or "f_over_fmsy".
+        color: Of the median and the bands.
+        label: The median's entry in a legend.
+        since: The first year to show.
+        levels: The probability that each central band holds.
     """
     years, draws = path.series(quantity)
     if since is not None:
@@ -173,13 +206,20 @@ def history(
 
 
 def peels(retro: Retrospective, quantity: str = "biomass", *, ax: Axes | None = None) -> Axes:
-    """Recent years of the full fit with its 90% band, and each peel's median to its end."""
+    """Recent years of the full fit with its 90% band, and each peel's median to its end.
+
+    Args:
+        retro: The refits of a retrospective analysis.
+        quantity: A key of `retro.rho`. Its Mohn's ρ heads the legend.
+    """
     check_choice("quantity", quantity, retro.rho)
-    full, since = trajectory(retro.full), retro.fits[-1].stock.years[-1] - 25
+    full = trajectory(retro.full)
+    since = retro.fits[-1].stock.years[-1] - _YEARS_BEFORE_PEELS
     ax = history(full, quantity, label="All data", since=since, levels=(0.9,), ax=ax)
     for number, fit in enumerate(retro.fits):
         shown = np.flatnonzero(fit.stock.years >= since)
-        years, median = full.years[shown], np.median(getattr(trajectory(fit), quantity), 0)[shown]
+        years = full.years[shown]
+        median = np.median(getattr(trajectory(fit), quantity), 0)[shown]
         label = None if number else "Peels"
         ax.plot(years, median, "o-", color=DATA, linewidth=0.8, markevery=[-1], label=label)
     rho = retro.rho[quantity]
@@ -188,10 +228,16 @@ def peels(retro: Retrospective, quantity: str = "biomass", *, ax: Axes | None = 
 
 
 def hindcast(retro: Retrospective, index: str, *, ax: Axes | None = None) -> Axes:
-    """The latest values of one index, and each hindcast's path to its forecast."""
+    """The latest values of one index, and each hindcast's path to its forecast.
+
+    Args:
+        retro: The refits of a retrospective analysis.
+        index: The index's name. Its mean absolute scaled error (MASE) heads the legend.
+    """
     stock = retro.full.stock
     check_choice("index", index, stock.indices)
-    ax, first = ax or plt.subplots()[1], stock.years[-1] - len(retro.fits) - 6
+    ax = ax or plt.subplots()[1]
+    first = stock.years[-1] - len(retro.fits) - _YEARS_BEFORE_HINDCASTS
     shown = stock.biomass_years >= first
     ax.plot(stock.biomass_years[shown], stock.indices[index][shown], "o", c=DATA, label="Observed")
     for year, fit in retro.hindcast_fits.items():

@@ -37,12 +37,17 @@ _QUANTITIES = {
 
 def plain(text: str) -> str:
     """Text that Matplotlib shows as it is: `$` starts no formula, and `_` hides no legend entry."""
-    return " " * text.startswith("_") + text.replace("$", r"\$")
+    escaped = text.replace("$", r"\$")
+    return f" {escaped}" if text.startswith("_") else escaped
 
 
 def per_cent(share: float) -> str:
     """A probability in per cent, never rounded to a certainty."""
-    return "<1%" if 0 < share < 0.01 else ">99%" if 0.99 < share < 1 else f"{share:.0%}"
+    if 0 < share < 0.01:
+        return "<1%"
+    if 0.99 < share < 1:
+        return ">99%"
+    return f"{share:.0%}"
 
 
 def axis_label(name: str, unit: str = "") -> str:

@@ -54,9 +54,14 @@ def fan(
     levels: tuple[float, ...] = (0.5, 0.9),
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the median of many paths, and a central band for each probability in `levels`.
+    """Draw the median of many paths, with bands around it.
 
-    The last axis of `draws` runs along `x`. All others, such as chains and draws, are pooled.
+    Args:
+        x: The horizontal positions, such as years, shape (n,).
+        draws: The paths, shape (..., n). Leading axes, such as chains and draws, are pooled.
+        color: Of the median and the bands.
+        label: The median's entry in a legend.
+        levels: The probability that each central band holds.
     """
     ax = ax or plt.subplots()[1]
     x, paths = np.asarray(x), np.reshape(draws, (-1, np.shape(draws)[-1]))

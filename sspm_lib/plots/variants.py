@@ -8,18 +8,24 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.patches import Rectangle
 
-from sspm_lib.plots.advice import _QUADRANTS
+from sspm_lib.plots.advice import KOBE_LEAST_LIMIT, KOBE_MARGIN, shade_quadrants
 from sspm_lib.plots.labels import axis_label, by_year, plain
 from sspm_lib.plots.style import DATA, GUIDE, SERIES
+
+_LONGEST_LABEL = 22  # Characters.
+# Beyond a dozen, the entries would leave no room for the plot.
+_MOST_IN_LEGEND = 12
 
 
 def _looks(variants: Sequence[Mapping[str, Any]]) -> Iterator[tuple[Mapping, str, str, str]]:
     """Each variant of a comparison's JSON, with its label, colour and marker."""
     for one, color, marker in zip(variants, cycle(SERIES), cycle("osD^v"), strict=False):
-        name = one["name"] if len(one["name"]) <= 22 else f"{one['name'][:21]}…"
-        yield one, plain(name) + " (failed)" * (not one["diagnostics"]["ok"]), color, marker
+        name = one["name"]
+        if len(name) > _LONGEST_LABEL:
+            name = f"{name[: _LONGEST_LABEL - 1]}…"
+        label = plain(name) if one["diagnostics"]["ok"] else f"{plain(name)} (failed)"
+        yield one, label, color, marker
 
 
 def histories(
@@ -30,10 +36,19 @@ def histories(
     unit: str = "",
     ax: Axes | None = None,
 ) -> Axes:
-    """Each variant's median from a comparison's `trajectories`, over the pool's 90% band."""
-    ax, pool = ax or plt.subplots()[1], table[table.pool]
+    """Each variant's median through time, over the 90% band of the pooled draws.
+
+    Args:
+        table: A comparison's `trajectories`.
+        variants: The "variants" of its JSON. One that failed its diagnostics is dotted.
+        quantity: The column of `table` to draw, such as "b_over_bmsy".
+        unit: The unit of catch, for the label.
+    """
+    ax = ax or plt.subplots()[1]
+    pool = table[table.pool]
     for one, label, color, marker in _looks(variants):
-        own, style = table[table.variant == one["name"]], "-" if one["diagnostics"]["ok"] else ":"
+        own = table[table.variant == one["name"]]
+        style = "-" if one["diagnostics"]["ok"] else ":"
         ax.plot(
             own.year, own[quantity], style + marker, c=color, label=label, markevery=[-1], lw=1.3
         )
@@ -50,31 +65,31 @@ def histories(
 
 def kobe(summary: Mapping[str, Any], *, ax: Axes | None = None) -> Axes:
     """Each variant's last status and the pool's, with 90% intervals, from a comparison's JSON."""
-    ax, points = ax or plt.subplots()[1], [*_looks(summary["variants"])]
-    points += [(summary["pooled"], "Pooled", DATA, "*")] if summary["pooled"] else []
-    dated, reach = len({one["year"] for one, *_ in points}) > 1, [(1.85, 1.85)]
+    ax = ax or plt.subplots()[1]
+    points = [*_looks(summary["variants"])]
+    if summary["pooled"]:
+        points.append((summary["pooled"], "Pooled", DATA, "*"))
+    years_differ = len({one["year"] for one, *_ in points}) > 1
+    upper_ends = [(KOBE_LEAST_LIMIT, KOBE_LEAST_LIMIT)]
     for one, label, color, marker in points:
+        # Each holds a median, and the lower and upper ends of its interval.
         b, f = (
             np.array([*one["estimates"][name].values()], dtype=float)
             for name in ("b_over_bmsy", "f_over_fmsy")
         )
         ax.plot(b[1:], f[[0, 0]], b[[0, 0]], f[1:], color=color, linewidth=1)
-        label, size = label + f", {one['year']}" * dated, 13 if marker == "*" else 8
+        if years_differ:
+            label += f", {one['year']}"
+        size = 13 if marker == "*" else 8
         ax.plot(b[0], f[0], marker, c=color, label=label, mec="white", ms=size, zorder=3)
         if one.get("weight", 1) or not summary["pooled"]:  # A failed fit may be far astray.
-            reach.append((b[2], f[2]))
-    right, top = 1.08 * np.nanmax(reach, axis=0)
-    corners = {"green": (right, 0), "yellow": (0, 0), "orange": (right, top), "red": (0, top)}
-    for name, (x, y) in corners.items():
-        tint = _QUADRANTS[name][0]
-        ax.add_patch(Rectangle((1, 1), x - 1, y - 1, color=tint, linewidth=0, zorder=0))
-    ax.set(xlim=(0, right), ylim=(0, top))
-    ax.set(xlabel=axis_label("b_over_bmsy"), ylabel=axis_label("f_over_fmsy"))
+            upper_ends.append((b[2], f[2]))
+    right, top = KOBE_MARGIN * np.nanmax(upper_ends, axis=0)
+    shade_quadrants(ax, right, top)
     _legend(ax, len(points))
     return ax
 
 
 def _legend(ax: Axes, count: int) -> None:
-    """Beyond a dozen, the entries would leave no room for the plot."""
-    if count <= 12:
+    if count <= _MOST_IN_LEGEND:
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), handlelength=1.4)
