@@ -3,7 +3,6 @@
 import re
 from collections.abc import Collection
 from numbers import Integral, Real
-from typing import Any
 
 # Control characters, line separators, and the marks that reverse the direction of text.
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
@@ -18,25 +17,25 @@ def printable(line: str) -> str:
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], line)
 
 
-def check_choice(what: str, choice: Any, choices: Collection[str]) -> None:
+def check_choice(what: str, choice: object, choices: Collection[str]) -> None:
     """Refuse a name that is not among `choices`."""
     if not isinstance(choice, str) or choice not in choices:
         raise InputError(f"No {what} is named {choice!r}. Choose from {', '.join(choices)}.")
 
 
-def check_count(name: str, value: Any, lowest: int) -> None:
+def check_count(name: str, value: object, lowest: int) -> None:
     """Refuse a setting that is not a whole number of at least `lowest`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < lowest:
         raise InputError(f"{name} is {value!r}. Give a whole number, {lowest} or more.")
 
 
-def check_switch(name: str, value: Any) -> None:
+def check_switch(name: str, value: object) -> None:
     """Refuse a value that only passes for true or false, such as "no". None is the default."""
     if not (value is None or (getattr(value, "ndim", 0) == 0 and value in (False, True))):
         raise InputError(f"{name} is {value!r}. Give True or False.")
 
 
-def check_fraction(name: str, value: Any, above: float = 0) -> None:
+def check_fraction(name: str, value: object, above: float = 0) -> None:
     """Refuse anything but a number strictly between `above` and 1."""
     if not (isinstance(value, Real) and above < float(value) < 1):
         raise InputError(f"{name} is {value!r}. Give a number above {above:g} and below 1.")

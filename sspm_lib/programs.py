@@ -23,28 +23,37 @@ import numpy as np
 
 from sspm_lib.runtime import cpu, enable_x64, fused
 
+# Beyond this size, the cache drops the programs that were used longest ago.
 MOST_BYTES = 64 * 2**20
+# An entry is the SHA-256 digest of a pickled program, and then that program.
+_DIGEST_BYTES = 32
 # Higher levels of optimisation take longer to compile, and run no faster.
-_OPTIONS: Any = {"xla_backend_optimization_level": 1}
+_COMPILER_OPTIONS: Any = {"xla_backend_optimization_level": 1}
 
 
 def compiled(function: Callable[..., Any], arguments: tuple[Any, ...], name: str | None) -> Any:
-    """`function`, fused and compiled for arguments like these. Call it with 64-bit floats on.
+    """Fuse and compile a function for the CPU, or load the program that an earlier run compiled.
 
-    A `name` must tell apart all functions that our own source and the arguments' shapes do not.
-    Without one, nothing is kept on disk.
+    Args:
+        function: A function that JAX can trace.
+        arguments: Examples of its arguments, whose shapes and types the program is fixed to.
+        name: Tells apart all functions that our own source and those shapes do not. With None,
+            nothing is kept on disk.
+
+    Returns:
+        The program. Call it as you would `function`, with 64-bit floats on.
     """
     device = cpu()
     folder = _folder() if name and device.platform == "cpu" else None
     shapes = [(np.shape(leaf), np.result_type(leaf)) for leaf in jax.tree.leaves(arguments)]
     switches = [os.environ.get(switch) for switch in ("XLA_FLAGS", "SSPM_FUSE")]
-    key = hashlib.sha256(repr((name, shapes, switches, _setting())).encode()).hexdigest()
+    key = hashlib.sha256(repr((name, shapes, switches, _environment())).encode()).hexdigest()
     if folder:
         with suppress(Exception):  # Whatever is wrong with the entry, a new one replaces it.
             return _load(folder / f"{key}.program", device)
     with enable_x64(True), jax.default_device(device):
         whole = fused(function) if device.platform == "cpu" else function
-        program = jax.jit(whole).lower(*arguments).compile(_OPTIONS)
+        program = jax.jit(whole).lower(*arguments).compile(_COMPILER_OPTIONS)
     if folder:
         with suppress(Exception):  # A full disk, or a JAX that cannot serialise, costs only time.
             _store(folder / f"{key}.program", program, device, arguments)
@@ -52,7 +61,7 @@ def compiled(function: Callable[..., Any], arguments: tuple[Any, ...], name: str
 
 
 @cache
-def _setting() -> tuple[Any, ...]:
+def _environment() -> tuple[Any, ...]:
     """All else that a program depends on: our source, JAX, and the processor."""
     root = Path(__file__).parent
     folders = (".", "production", "model", "inference", "continuous", "statespace")
@@ -65,6 +74,7 @@ def _setting() -> tuple[Any, ...]:
 
 
 def _folder() -> Path | None:
+    """The cache's folder, or None if it cannot be made or others can write to it."""
     try:
         home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "sspm"
         for folder in (home, home / "programs"):
@@ -83,12 +93,13 @@ def _folder() -> Path | None:
 
 
 def _load(file: Path, device: Any) -> Any:
-    content = file.read_bytes()
-    if hashlib.sha256(content[32:]).digest() != content[:32]:
+    entry = file.read_bytes()
+    digest, content = entry[:_DIGEST_BYTES], entry[_DIGEST_BYTES:]
+    if hashlib.sha256(content).digest() != digest:
         raise ValueError("The entry is damaged.")
     with suppress(OSError):
-        file.touch()
-    return _restored(content[32:], device)
+        file.touch()  # Marks it as lately used.
+    return _restored(content, device)
 
 
 def _restored(content: bytes, device: Any) -> Any:
@@ -110,8 +121,13 @@ def _store(file: Path, program: Any, device: Any, arguments: tuple[Any, ...]) ->
     with tempfile.NamedTemporaryFile(dir=file.parent, delete=False) as draft:
         draft.write(hashlib.sha256(content).digest() + content)
     os.replace(draft.name, file)
+    _trim(file.parent)
+
+
+def _trim(folder: Path) -> None:
+    """Keep the programs that were used last, as many as fit in `MOST_BYTES`."""
     total = 0
-    for entry in sorted(file.parent.iterdir(), key=lambda entry: -entry.stat().st_mtime):
+    for entry in sorted(folder.iterdir(), key=lambda entry: -entry.stat().st_mtime):
         total += entry.stat().st_size
         if total > MOST_BYTES:
             entry.unlink()

@@ -29,19 +29,23 @@ _subjaxprs: Any = getattr(jax.extend.core, "subjaxprs", None) or vars(jax.core)[
 # near this ratio, which is an estimate: benchmarks/accelerator.py measures it on a given machine.
 BATCH_PER_CORE = 128
 
-_OURS = ContextVar("ours", default=False)
+# XLA cannot fuse the operations whose names start so, nor a sum of this many numbers or more.
+_UNFUSIBLE = ("scatter", "sort", "top_k", "fft", "cholesky", "triangular", "lu", "qr", "eig", "svd")
+_LARGE_SUM = 4096
+
+_WITHIN_FLOAT64 = ContextVar("ours", default=False)
 _LOG = logging.getLogger(__name__)
 
 
 @contextmanager
 def float64() -> Iterator[None]:
     """Compute in 64-bit floats here, in this thread, and leave the user's setting as it is."""
-    token = _OURS.set(True)
+    token = _WITHIN_FLOAT64.set(True)
     try:
         with enable_x64(True):
             yield
     finally:
-        _OURS.reset(token)
+        _WITHIN_FLOAT64.reset(token)
 
 
 @contextmanager
@@ -53,7 +57,7 @@ def on_cpu() -> Iterator[None]:
 
 def turn_on_float64() -> None:
     """Turn 64-bit floats on for the user, once and for all. Within `float64`, do nothing."""
-    if not _OURS.get():
+    if not _WITHIN_FLOAT64.get():
         _turn_on_once()
 
 
@@ -62,7 +66,7 @@ def require_float64() -> None:
 
     They stay off if the user turned them off, and under `jit`, whose program a change would break.
     """
-    if _OURS.get() or jax.config.jax_enable_x64:  # type: ignore[attr-defined]
+    if _WITHIN_FLOAT64.get() or jax.config.jax_enable_x64:  # type: ignore[attr-defined]
         return
     under_jit = isinstance(jax.lax.add(0, 0), jax.core.Tracer)
     if not under_jit:
@@ -127,7 +131,8 @@ def select_device() -> None:
     if on_accelerator():
         jax.config.update("jax_default_device", host)
     print(f"Running on: {_name(host)}")
-    _LOG.handlers, _LOG.propagate = [logging.StreamHandler(sys.stdout)], False
+    _LOG.handlers = [logging.StreamHandler(sys.stdout)]
+    _LOG.propagate = False
     _LOG.setLevel(logging.INFO)
     announce_batch.cache_clear()
 
@@ -143,7 +148,8 @@ def across_devices(batch: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any
 
     The rows run along the first axis of every leaf of `rows`, and of the NumPy result.
     """
-    mesh, split = Mesh(np.array(jax.local_devices()), "rows"), PartitionSpec("rows")
+    mesh = Mesh(np.array(jax.local_devices()), "rows")
+    split = PartitionSpec("rows")
     specs = (split, PartitionSpec())
     program = jax.jit(
         jax.shard_map(batch, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False)
@@ -151,6 +157,7 @@ def across_devices(batch: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any
 
     def call(rows: Any, shared: Any) -> Any:
         count = len(jax.tree.leaves(rows)[0])
+        # The first rows are repeated, until the devices have equal shares.
         padded = np.arange(count + -count % mesh.size) % count
         with float64(), jax.default_device(mesh.devices[0]):
             results = program(jax.tree.map(lambda leaf: np.asarray(leaf)[padded], rows), shared)
@@ -183,10 +190,10 @@ def fused(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _fusible(jaxpr: Any) -> bool:
-    barred = ("scatter", "sort", "top_k", "fft", "cholesky", "triangular", "lu", "qr", "eig", "svd")
+    """Whether XLA can fuse every operation of a traced program, and of those within it."""
     for step in jaxpr.eqns:
         name = step.primitive.name
-        large_sum = name.startswith("reduce") and step.invars[0].aval.size >= 4096
-        if name.startswith(barred) or "callback" in name or large_sum:
+        large_sum = name.startswith("reduce") and step.invars[0].aval.size >= _LARGE_SUM
+        if name.startswith(_UNFUSIBLE) or "callback" in name or large_sum:
             return False
     return all(_fusible(inner) for inner in _subjaxprs(jaxpr))

@@ -75,19 +75,22 @@ class Stock:
     from_effort: Mapping[str, bool] | None = None
 
     def __post_init__(self) -> None:
-        put, years = partial(object.__setattr__, self), self._numbers(self.years, "years")
+        put = partial(object.__setattr__, self)  # The class is frozen.
+        years = self._numbers(self.years, "years")
         if not 2 <= len(years) <= MAX_YEARS:
             raise self._error(f"catch covers {len(years)} years. Give from 2 to {MAX_YEARS:,}.")
         if not np.array_equal(years, np.round(years[0]) + np.arange(len(years))):
             raise self._error("years must be whole and consecutive. Sort them and fill the gaps.")
         put("years", _frozen(years.astype(int)))
-        put("catch", catch := _frozen(self._numbers(self.catch, "catch")))
+        catch = _frozen(self._numbers(self.catch, "catch"))
+        put("catch", catch)
         if len(catch) != len(years):
             raise self._error(f"{len(catch)} catches for {len(years)} years. Give one a year.")
         self._refuse(~(np.isfinite(catch) & (catch >= 0)), catch, "the catch", "Give 0 or more.")
         if not catch.any():
             raise self._error("every catch is zero. The model needs catch to set the stock's size.")
-        if (count := len(self.indices)) > MAX_INDICES:
+        count = len(self.indices)
+        if count > MAX_INDICES:
             raise self._error(f"there are {count} abundance indices. Give at most {MAX_INDICES}.")
         if strays := [name for name in self.se if name not in self.indices]:
             raise self._error(f"standard errors {strays[0]!r} match no index. Use its name.")
@@ -98,16 +101,7 @@ class Stock:
         put("notes", tuple(dict.fromkeys([*self.cautions, *self.notes])))
         put("cautions", tuple(self.cautions))
         put("roles", tuple(map(tuple, self.roles)))
-        # A record goes with its year and its index, however the stock is cut.
-        ends = {(kind, n): years[-1] + 2 for kind in ("index", INDEX_FACTOR) for n in self.indices}
-        of_catch = ("catch", CATCH_FACTOR)
-        records = [Record(*r) for r in self.records if r[0] in of_catch or (*r[:2],) in ends]
-        kept = [r for r in records if years[0] <= r.start < ends.get(r[:2], years[-1] + 1)]
-        put("records", tuple(kept))
-        for one in kept:
-            if one.kind in (CATCH_FACTOR, INDEX_FACTOR) and not 0 < one.value < np.inf:
-                problem = f"the stdevfac of {one.series!r} is {one.value:g} in {int(one.start)}"
-                raise self._error(f"{problem}. Give a positive factor, or 1 for no change.")
+        put("records", self._checked_records())
 
     @property
     def biomass_years(self) -> np.ndarray:
@@ -143,7 +137,8 @@ class Stock:
         kept = every.clip(first, every[-1] if last is None else last) == every
         names = [name for name, values in self.indices.items() if np.isfinite(values[kept]).any()]
         indices, se = ({name: it[name][kept] for name in names} for it in (self.indices, self.se))
-        years, catch = self.years[kept[:-1]], self.catch[kept[:-1]]
+        years = self.years[kept[:-1]]
+        catch = self.catch[kept[:-1]]
         covariates = {name: values[kept[:-1]] for name, values in self.covariates.items()}
         return replace(
             self, years=years, catch=catch, indices=indices, se=se, covariates=covariates
@@ -177,6 +172,7 @@ class Stock:
         return InputError(f"Stock {self.name!r}: {problem}")
 
     def _refuse(self, bad: np.ndarray, values: np.ndarray, what: str, cure: str) -> None:
+        """Raise an error that names the first year in which `bad` is true, if there is one."""
         if bad.any():
             year = self.biomass_years[bad.argmax()]
             raise self._error(f"{what} is {values[bad][0]:g} in {year}. {cure}")
@@ -191,6 +187,7 @@ class Stock:
         return numbers
 
     def _aligned(self, values: ArrayLike, what: str) -> np.ndarray:
+        """T or T + 1 values as an array of shape (T + 1,), with a gap added at the end of T."""
         numbers = self._numbers(values, what)
         if len(numbers) - len(self.years) not in (0, 1):
             problem = f"{what} has {len(numbers)} values for {len(self.years)} years"
@@ -224,13 +221,33 @@ class Stock:
         by_name = {name: str(name).startswith(PER_EFFORT) for name in self.indices}
         return {name: bool(given.get(name, by_name[name])) for name in self.indices}
 
+    def _checked_records(self) -> tuple[Record, ...]:
+        """The records that go with the stock's years and indices, however it was cut."""
+        kept = []
+        for given in self.records:
+            if given[0] in ("catch", CATCH_FACTOR):
+                end = self.years[-1] + 1
+            elif given[0] in ("index", INDEX_FACTOR) and given[1] in self.indices:
+                end = self.years[-1] + 2  # An index may fall in the year after the last catch.
+            else:
+                continue
+            record = Record(*given)
+            if self.years[0] <= record.start < end:
+                kept.append(record)
+        for one in kept:
+            if one.kind in (CATCH_FACTOR, INDEX_FACTOR) and not 0 < one.value < np.inf:
+                problem = f"the stdevfac of {one.series!r} is {one.value:g} in {int(one.start)}"
+                raise self._error(f"{problem}. Give a positive factor, or 1 for no change.")
+        return tuple(kept)
+
     def _checked_se(self, name: str) -> np.ndarray:
         what = f"the standard error of {name!r}"
         values = self._aligned(self.se.get(name, np.zeros(len(self.years))), what)
         self._refuse((values < 0) | np.isinf(values), values, what, "Give 0 or more.")
         # A missing error must not make its value the most precise of all.
         seen = np.isfinite(self.indices[name])
-        if (given := values[seen & (values > 0)]).size:
+        given = values[seen & (values > 0)]
+        if given.size:
             values[seen & np.isnan(values)] = np.median(given)
         return _frozen(np.nan_to_num(values))
 

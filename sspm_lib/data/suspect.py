@@ -7,7 +7,7 @@ from sspm_lib.data.stock import Stock
 
 # A slipped decimal point makes a factor of ten. Real catches seldom rise threefold for one year
 # only. Poor years do make them fall as far, so a dip must also be a fifth of the usual catch.
-_SPIKE, _DIP = 3.0, 5.0
+_SPIKE_RATIO, _DIP_RATIO = 3.0, 5.0
 _NEIGHBOURS = 2  # Years on each side.
 _FEWEST_YEARS = 5
 # Shares of the largest catch, below which an error would hardly move the results.
@@ -21,11 +21,12 @@ def catch_spikes(catch: np.ndarray) -> np.ndarray:
         return spikes
     ranked = np.sort(catch[catch > 0])[::-1]
     for count in range(1, len(ranked) // 3 + 1):
-        if ranked[count - 1] > _SPIKE * ranked[count]:
+        if ranked[count - 1] > _SPIKE_RATIO * ranked[count]:
             spikes = catch > ranked[count]
     large = _LARGE_SPIKE * catch[~spikes].max()
     for year, value in enumerate(catch):
-        spikes[year] |= value > large and 0 < _SPIKE * _neighbours(catch, year).max() < value
+        if value > large and 0 < _SPIKE_RATIO * _neighbours(catch, year).max() < value:
+            spikes[year] = True
     return spikes
 
 
@@ -41,17 +42,20 @@ def data_cautions(stock: Stock) -> list[str]:
 
 def catch_cautions(stock: Stock) -> list[str]:
     """A caution that names the years whose catch is far too high, and one for those far too low."""
-    catch, found = stock.catch, []
-    if (spikes := catch_spikes(catch)).any():
+    catch = stock.catch
+    found = []
+    spikes = catch_spikes(catch)
+    if spikes.any():
         found.append(
-            f"The catch of {_described(stock, spikes)} is over {_SPIKE:g} times that of the years "
-            "around it. Check it for a typing error or another unit: one large catch inflates the "
-            "stock's size and the advice."
+            f"The catch of {_described(stock, spikes)} is over {_SPIKE_RATIO:g} times that of the "
+            "years around it. Check it for a typing error or another unit: one large catch "
+            "inflates the stock's size and the advice."
         )
-    if (dips := _catch_dips(np.where(spikes, largest_credible_catch(catch), catch))).any():
+    dips = _catch_dips(np.where(spikes, largest_credible_catch(catch), catch))
+    if dips.any():
         found.append(
-            f"The catch of {_described(stock, dips)} is under 1/{_DIP:g} of that of the years "
-            "around it. Check it for a typing error or an incomplete year."
+            f"The catch of {_described(stock, dips)} is under 1/{_DIP_RATIO:g} of that of the "
+            "years around it. Check it for a typing error or an incomplete year."
         )
     return found
 
@@ -62,7 +66,7 @@ def _catch_dips(catch: np.ndarray) -> np.ndarray:
         return np.zeros(len(catch), bool)
     near = [_neighbours(catch, year) for year in range(len(catch))]
     least, usual = np.array([(values.min(), np.median(values)) for values in near]).T
-    deep = (_SPIKE * catch < least) & (_DIP * catch < usual)
+    deep = (_SPIKE_RATIO * catch < least) & (_DIP_RATIO * catch < usual)
     dips = deep & (catch > 0) & (least > _LARGE_DIP * catch.max())
     dips[0] = False  # A fishery may begin small.
     return dips
