@@ -28,6 +28,7 @@ MOVED = {
     "cli.main": "app.cli.command",
     "statespace.calibration": "checks.calibration",
     "statespace.checks": "checks.residuals",
+    "statespace.continuous": "statespace.continuous_fit",
     "statespace.convergence": "inference.convergence",
     "statespace.dynamics": "model.transition",
     "statespace.leave_one_out": "checks.leave_one_out",

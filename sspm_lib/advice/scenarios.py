@@ -15,7 +15,7 @@ from sspm_lib.data.suspect import largest_credible_catch
 from sspm_lib.errors import InputError, check_count
 from sspm_lib.model import timeline
 from sspm_lib.statespace import Fit, trajectory
-from sspm_lib.statespace.continuous import Draws, linearised
+from sspm_lib.statespace.continuous_fit import Draws, linearised
 from sspm_lib.statespace.interim import with_interim_catch
 from sspm_lib.statespace.result import finite, interval
 

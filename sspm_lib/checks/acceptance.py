@@ -9,7 +9,7 @@ from sspm_lib.checks.peels import Retrospective
 from sspm_lib.checks.residuals import Checks
 from sspm_lib.continuous import diffusion
 from sspm_lib.model.productivity import reference_growth
-from sspm_lib.statespace.continuous import FINAL, ContinuousFit, magnitudes
+from sspm_lib.statespace.continuous_fit import FINAL, ContinuousFit, magnitudes
 from sspm_lib.statespace.laplace_fit import Search
 from sspm_lib.statespace.result import Fit
 

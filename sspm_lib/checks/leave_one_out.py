@@ -86,7 +86,7 @@ def loo(fit: Fit, indices: Sequence[str] | None = None) -> Loo:
     return Loo(pd.DataFrame(columns, pd.MultiIndex.from_tuples(labels, names=["index", "year"])))
 
 
-def compare(fits: Mapping[str, Fit], indices: Sequence[str] | None = None) -> "pd.DataFrame":
+def compare_loo(fits: Mapping[str, Fit], indices: Sequence[str] | None = None) -> "pd.DataFrame":
     """Rank named fits by their leave-one-out score on the same observations, best first.
 
     Each row gives `elpd`, its `difference` from the best, the standard error `se` of that
@@ -111,6 +111,9 @@ def compare(fits: Mapping[str, Fit], indices: Sequence[str] | None = None) -> "p
         unreliable = (~score["reliable"]).sum()
         rows.append((score["elpd"].sum(), gaps.sum(), _standard_error(gaps), unreliable))
     return pd.DataFrame(rows, ranked, ["elpd", "difference", "se", "unreliable"])
+
+
+compare = compare_loo  # Its released name, which `sspm_lib.compare` has for another purpose.
 
 
 def _proportional(one: "pd.DataFrame", other: "pd.DataFrame") -> bool:

@@ -21,7 +21,7 @@ from sspm_lib.model.observation import design_of, expected, index_centres
 from sspm_lib.model.priors import by_key
 from sspm_lib.model.productivity import WALK, past_growth
 from sspm_lib.model.transition import Growth, floor
-from sspm_lib.statespace.continuous import Draws
+from sspm_lib.statespace.continuous_fit import Draws
 from sspm_lib.statespace.result import Fit
 from sspm_lib.statespace.trajectories import deviations
 

@@ -7,7 +7,7 @@ from sspm_lib.moved import on_first_use
 if TYPE_CHECKING:
     from sspm_lib.checks.acceptance import checklist
     from sspm_lib.checks.calibration import Calibration, rank_test
-    from sspm_lib.checks.leave_one_out import Loo, compare, loo
+    from sspm_lib.checks.leave_one_out import Loo, compare, compare_loo, loo
     from sspm_lib.checks.peels import Retrospective, peel, retrospective
     from sspm_lib.checks.recovery import Recovery, recover
     from sspm_lib.checks.residuals import Checks, check
@@ -39,6 +39,7 @@ __all__ = [
     "check",
     "checklist",
     "compare",
+    "compare_loo",
     "fit",
     "fit_many",
     "log_normal",
@@ -59,7 +60,7 @@ __getattr__, __dir__ = on_first_use(
     {
         "checks.acceptance": "checklist",
         "checks.calibration": "Calibration rank_test",
-        "checks.leave_one_out": "Loo compare loo",
+        "checks.leave_one_out": "Loo compare compare_loo loo",
         "checks.peels": "Retrospective peel retrospective",
         "checks.recovery": "Recovery recover",
         "checks.residuals": "Checks check",

@@ -23,7 +23,7 @@ from sspm_lib.model.priors import Priors, restore_fixed
 from sspm_lib.model.problem import Problem, prepare
 from sspm_lib.model.productivity import WALK, derived
 from sspm_lib.model.suitability import check_model
-from sspm_lib.statespace.continuous import ContinuousFit, in_units
+from sspm_lib.statespace.continuous_fit import ContinuousFit, in_units
 from sspm_lib.statespace.laplace_fit import laplace_fit
 from sspm_lib.statespace.no_index import warmed_up
 from sspm_lib.statespace.result import Attempt, Fit

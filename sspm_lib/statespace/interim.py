@@ -8,7 +8,7 @@ import numpy as np
 from sspm_lib.continuous import diffusion
 from sspm_lib.inference.laplace import covariance_root
 from sspm_lib.model import timeline
-from sspm_lib.statespace.continuous import ContinuousFit
+from sspm_lib.statespace.continuous_fit import ContinuousFit
 from sspm_lib.statespace.fitting import fit_many
 from sspm_lib.statespace.laplace_fit import Search
 from sspm_lib.statespace.result import Fit

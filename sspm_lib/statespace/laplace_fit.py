@@ -17,7 +17,7 @@ from sspm_lib.inference.scheduling import program_for
 from sspm_lib.inference.settings import Sampler
 from sspm_lib.model.priors import Priors, resolve
 from sspm_lib.runtime import float64
-from sspm_lib.statespace.continuous import (
+from sspm_lib.statespace.continuous_fit import (
     NUDGE,
     ContinuousFit,
     Draws,

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from benchmarks.check_rates import PRIORS, alarms, fits, flags, peel_flags
-from sspm_lib.statespace import check, compare
+from sspm_lib.statespace import check, compare_loo
 
 
 @pytest.fixture(scope="module")
@@ -56,7 +56,7 @@ def test_a_drift_in_one_catchability_fires_the_residual_checks_and_costs_skill()
 def test_a_drift_that_the_noise_may_not_absorb_fires_the_spread_and_loses_the_comparison():
     rigid = fits("CPUE drifts", 4, PRIORS.replace(sigma_o=0.1))
     assert all("spread" in check(fit).table().query("flagged")["check"].tolist() for fit in rigid)
-    table = compare({"rigid": rigid[0], "free": fits("CPUE drifts", 4)[0]})
+    table = compare_loo({"rigid": rigid[0], "free": fits("CPUE drifts", 4)[0]})
     assert table.index[0] == "free"
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from sspm_lib import InputError
-from sspm_lib.statespace import compare, loo
+from sspm_lib.statespace import compare_loo, loo
 from tests.made_up import fit_of, stock_of
 
 LOGS = np.array([0.1, -0.2, 0.05, 0.15, -0.1, 0.0, 0.2, -0.15, 0.1, -0.05])
@@ -38,7 +38,7 @@ def test_pareto_k_names_a_value_that_the_posterior_leans_on():
 
 
 def test_the_better_noise_ranks_first_by_the_exact_difference_in_any_unit():
-    table = compare({"wide": normal_mean(LOGS + 7, 0.6), "apt": normal_mean(LOGS)})
+    table = compare_loo({"wide": normal_mean(LOGS + 7, 0.6), "apt": normal_mean(LOGS)})
     gaps = exact(LOGS, 0.6) - exact(LOGS)
     assert table.index.tolist() == ["apt", "wide"]
     assert table.loc["wide", "difference"] == pytest.approx(gaps.sum(), abs=0.1)
@@ -49,8 +49,8 @@ def test_fits_are_compared_only_on_the_same_observations():
     alone, joint = normal_mean(LOGS), normal_mean(LOGS, cpue=np.ones(10))
     for other in (joint, normal_mean(LOGS[:-1]), normal_mean(LOGS[::-1])):
         with pytest.raises(InputError, match="different observations"):
-            compare({"alone": alone, "other": other})
-    shared = compare({"alone": alone, "joint": joint}, indices=["survey"])
+            compare_loo({"alone": alone, "other": other})
+    shared = compare_loo({"alone": alone, "joint": joint}, indices=["survey"])
     assert shared["difference"].tolist() == pytest.approx([0, 0], abs=0.02)
 
 

@@ -23,7 +23,7 @@ from sspm_lib.data.stock import CATCH_FACTOR, INDEX_FACTOR
 from sspm_lib.errors import InputError, printable
 from sspm_lib.model.curves import CurveFunction
 from sspm_lib.statespace import Fit, Sampler
-from sspm_lib.statespace.continuous import ContinuousFit, Optimised
+from sspm_lib.statespace.continuous_fit import ContinuousFit, Optimised
 from sspm_lib.statespace.result import ESTIMATES, Attempt, finite, own_axes
 
 FORMAT = 3

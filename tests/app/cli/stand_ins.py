@@ -13,7 +13,7 @@ from sspm_lib.inference import nuts
 from sspm_lib.inference.laplace import Optimum
 from sspm_lib.model import density
 from sspm_lib.statespace import biology, fitting, laplace_fit, no_index
-from sspm_lib.statespace.continuous import in_units, mirrored
+from sspm_lib.statespace.continuous_fit import in_units, mirrored
 
 STATUS = ("msy", "b_msy", "f_msy", "b_over_bmsy", "f_over_fmsy")
 
