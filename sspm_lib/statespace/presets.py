@@ -5,6 +5,7 @@ docs/other_tools.md lists where ours differ from theirs, and docs/validation.md 
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,47 +16,80 @@ from sspm_lib.model import timeline
 from sspm_lib.model.distributions import as_gaussian
 from sspm_lib.model.options import by_year
 from sspm_lib.model.parameters import Gaussian, Prior, around, flat
+from sspm_lib.model.preset_traits import CMSY, INFORMED, JABBA, SPICT, Traits
 from sspm_lib.model.priors import RESILIENCE, Priors, check_keywords, restored
 from sspm_lib.statespace.depletion_ranges import intermediate_year, rule, typical_msy
 
+Keywords = dict[str, Any]  # Keywords of `Priors`.
+
+# The options that decide which of the spict preset's ratios of noises apply.
 _CONSULTED = {"effort", "catch_cv", "share_sigma_o"}
+# The user's prior on the first of a pair stands in place of the preset's on the second.
+_DISPLACES = (("K", "msy"), ("msy", "K"), ("level", "q"))
+_Z_95 = 1.96  # A normal's central 95% lies within this many sds of its mean.
+
+
+@dataclass(frozen=True)
+class Preset:
+    """A whole model with its default priors.
+
+    Attributes:
+        traits: Its name and title, and what it changes besides priors.
+        build: From a stock and the user's keywords, the preset's own. It may edit the user's,
+            to take out those that it turns into priors of its own, or to fill gaps in them.
+    """
+
+    traits: Traits
+    build: Callable[[Stock, Keywords], Keywords]
+
+    def priors(self, stock: Stock, overrides: Keywords) -> Priors:
+        """Its priors for `stock`, under the `overrides` that are not None."""
+        given = {key: prior for key, prior in overrides.items() if prior is not None}
+        own = self.build(stock, given)
+        for name, displaced in _DISPLACES:
+            if name in given and not isinstance(given[name], Mapping):
+                own.pop(displaced, None)
+        for key in ("q", "sigma_o"):  # An index that the user leaves out keeps the preset's prior.
+            if key in own and (key not in given or isinstance(given[key], Mapping)):
+                given[key] = _for_each_index(stock, key, own[key], given)
+        if "limits" in own and isinstance(given.get("limits"), Mapping):
+            given["limits"] = own["limits"] | dict(given["limits"])
+        given["preset"] = self.traits.name
+        return restored(own | given)
 
 
 def preset(name: str, stock: Stock, **priors: Any) -> Priors:
-    """The model and the default priors of "informed", "jabba", "cmsy" or "spict".
+    """Another tool's model and default priors for a stock, or our own informed ones.
 
-    Any keyword of `Priors` overrides the preset's own. Under "cmsy", a prior on r also moves
-    those that CMSY++ derives from it, and a range for `depletion` becomes its beta prior.
+    Args:
+        name: "informed", "jabba", "cmsy" or "spict".
+        stock: The stock, whose catch and indices set the scale of some priors.
+        **priors: Any keyword of `Priors`, which overrides the preset's own. Under "cmsy", a prior
+            on r also moves those that CMSY++ derives from it, and a range for `depletion`
+            becomes its beta prior.
     """
     check_choice("preset", name, PRESETS)
     if not isinstance(stock, Stock):
         raise InputError(f"Give the stock too, as in preset({name!r}, load('albacore')).")
     check_keywords(priors, name)
-    given = {key: prior for key, prior in priors.items() if prior is not None}
-    own = PRESETS[name](stock, given)
-    for one, other in (("K", "msy"), ("msy", "K"), ("level", "q")):
-        if one in given and not isinstance(given[one], Mapping):
-            own.pop(other, None)
-    for key in ("q", "sigma_o"):  # An index that the user leaves out keeps the preset's prior.
-        if key in own and (key not in given or isinstance(given[key], Mapping)):
-            given[key] = _for_each_index(stock, key, own[key], given)
-    if "limits" in own and isinstance(given.get("limits"), Mapping):
-        given["limits"] = own["limits"] | dict(given["limits"])
-    given["preset"] = name
-    return restored(own | given)
+    return PRESETS[name].priors(stock, priors)
 
 
-def _for_each_index(stock: Stock, key: str, own: Any, given: dict[str, Any]) -> Any:
+def _for_each_index(stock: Stock, key: str, own: Prior, given: Keywords) -> Prior:
+    """The user's priors on q or sigma_o by index, with the preset's `own` for the other indices."""
     rival = given.get("level" if key == "q" else "index_ratio")
-    stated = [*given.get(key, ()), *(rival if isinstance(rival, Mapping) else ())]
+    stated = [*given.get(key, ())]
+    if isinstance(rival, Mapping):
+        stated.extend(rival)
     if not (stated or isinstance(own, Mapping)):
         return own
     # A group has one prior: the user's, or else that of its first index.
-    shared: dict[str, Any] = {f"share_{key}": given.get(f"share_{key}")}
+    shared: Keywords = {f"share_{key}": given.get(f"share_{key}")}
     for group in Priors(**shared).options.groups(key, stock):
         stated += group if {*group} & {*stated} else group[1:]
     each = own if isinstance(own, Mapping) else dict.fromkeys(stock.indices, own)
-    return {index: each[index] for index in each if index not in stated} | {**given.get(key, {})}
+    kept = {index: prior for index, prior in each.items() if index not in stated}
+    return kept | {**given.get(key, {})}
 
 
 def noise(shape: float, rate: float) -> Prior:
@@ -66,7 +100,7 @@ def noise(shape: float, rate: float) -> Prior:
     return dist.TransformedDistribution(precision, dist.transforms.PowerTransform(-0.5))
 
 
-def _informed(stock: Stock, given: dict[str, Any]) -> dict[str, Any]:
+def _informed(stock: Stock, given: Keywords) -> Keywords:
     """What `data.official_stocks` support: slow growth, an unknown shape, and a fished stock."""
     own = {
         "r": around(0.1, 0.9),
@@ -86,47 +120,43 @@ def usual_catch(catch: np.ndarray) -> float:
     return float(catch[np.argmax(catch >= 0.1 * catch.max()) :].mean())
 
 
-def _jabba(stock: Stock, given: dict[str, Any]) -> dict[str, Any]:
+def _jabba(stock: Stock, given: Keywords) -> Keywords:
+    """JABBA's default priors, catch error and soft limits."""
     import numpyro.distributions as dist
 
-    values = stock.index_table[0]
-    # JABBA's q stops at 1,000 in any units. Ours goes further where the units call for it.
-    largest = 1000 * max(1.0, np.nanmax(values, initial=0.0) / stock.catch.max())
-    limits = {"depletion": (0.02, 1.3), "sigma_p": (0, 0.2), "sigma_o": (0, 1)}
-    return {
+    own = {
         "r": around(0.2, 0.5),
-        "K": around(8 * stock.catch.max(), math.sqrt(math.log(2))),
-        "phi": around(0.9, math.sqrt(math.log1p(0.25**2))),
+        "K": around(8 * stock.catch.max(), math.sqrt(math.log(2))),  # A CV of 1.
+        "phi": around(0.9, math.sqrt(math.log1p(0.25**2))),  # A CV of 0.25.
         "first_year_noise": True,
         "sigma_p": noise(4, 0.01),
         "catch_cv": 0.1,
-        "limits": limits,
-    } | (
-        {
-            "sigma_o": noise(0.001, 0.001),
-            "q": dist.Uniform(0.0, largest),
-            # JABBA's signature says 0.1 for an index without standard errors. But R evaluates
-            # that default only after JABBA has filled in a table of them, so 0.001 always holds.
-            "extra_se": 0.001,
-        }
-        if stock.indices
-        else {}
-    )
+        "limits": {"depletion": (0.02, 1.3), "sigma_p": (0, 0.2), "sigma_o": (0, 1)},
+    }
+    if stock.indices:
+        own["sigma_o"] = noise(0.001, 0.001)
+        # JABBA's q stops at 1,000 in any units. Ours goes further where the units call for it.
+        largest_index = np.nanmax(stock.index_table[0], initial=0.0)
+        own["q"] = dist.Uniform(0.0, 1000 * max(1.0, largest_index / stock.catch.max()))
+        # JABBA's signature says 0.1 for an index without standard errors. But R evaluates
+        # that default only after JABBA has filled in a table of them, so 0.001 always holds.
+        own["extra_se"] = 0.001
+    return own
 
 
-def _cmsy(stock: Stock, given: dict[str, Any]) -> dict[str, Any]:
-    """It takes from `given` what it turns into priors of its own."""
-    r = Priors(r=given.setdefault("r", RESILIENCE["medium"]))._stated("r")
-    if not (isinstance(r, float) and r > 0) and not ((r := as_gaussian(r)) and r.logged):
-        raise InputError("The cmsy preset derives priors from r. Give r a range, or a number.")
-    middle, s = (r, 0.0) if isinstance(r, float) else (math.exp(r.loc), r.scale)
+def _cmsy(stock: Stock, given: Keywords) -> Keywords:
+    """CMSY++'s model. It takes from `given` the ranges of depletion, which become beta priors."""
+    r_median, r_log_sd = _median_and_log_sd(given.setdefault("r", RESILIENCE["medium"]))
     msy = typical_msy(stock.catch)
-    least, most = 4 * msy / middle * np.exp(np.array([-1.96, 1.96]) * math.hypot(0.3, s))
+    # The 95% range of Schaefer's K = 4 MSY / r, if log MSY has a sd of 0.3.
+    k_log_sd = math.hypot(0.3, r_log_sd)
+    k_low, k_high = 4 * msy / r_median * np.exp(np.array([-_Z_95, _Z_95]) * k_log_sd)
 
-    first, ranges = int(stock.years[0]), _depletion_ranges(stock, given)
+    first = int(stock.years[0])
+    ranges = _depletion_ranges(stock, given)
     own = {
         # This is the sd of log(r K) under CMSY++'s joint prior on r and K.
-        "msy": around(msy, math.sqrt(max(0.0864 - 0.0792 * s**2, 0.01))),
+        "msy": around(msy, math.sqrt(max(0.0864 - 0.0792 * r_log_sd**2, 0.01))),
         "depletion": {year: _beta(one) for year, one in ranges.items()},
         "first_year_noise": True,
         "sigma_p": noise(4, 0.01),
@@ -136,51 +166,79 @@ def _cmsy(stock: Stock, given: dict[str, Any]) -> dict[str, Any]:
         "falling_f_msy": given.get("p_lim") != 0,
         "limits": {"depletion": (0.011, 1.1), "harvest_rate": (0, 0.9)},
     }
-    if isinstance(start := ranges.get(first), list | tuple):
-        own["phi"] = around(mid := sum(start) / 2, math.log(mid / start[0]) / 4)
+    start = ranges.get(first)
+    if isinstance(start, list | tuple):
+        middle = sum(start) / 2
+        own["phi"] = around(middle, math.log(middle / start[0]) / 4)
         if not (stock.indices or given.keys() & {"K", "msy"}):
             # Its pseudo-observation has a variance of 0.2², plus about 0.08² for τ².
-            size = (least * start[0] + most * start[1]) / 2
-            own["biomass"] = {first: around(size, math.hypot(0.2, 0.08))}
+            first_biomass = (k_low * start[0] + k_high * start[1]) / 2
+            own["biomass"] = {first: around(first_biomass, math.hypot(0.2, 0.08))}
     if stock.indices:
-        top = {name: np.sort(v[np.isfinite(v)])[-3:].mean() for name, v in stock.indices.items()}
-        spread = math.log(4 * most / least) / 4
-        q = {
-            name: around(2 * value / math.sqrt(least * most), spread) for name, value in top.items()
-        }
-        own |= {"q": q, "sigma_o": noise(2, 0.01), "extra_se": 0.2}
+        q_log_sd = math.log(4 * k_high / k_low) / 4
+        own["q"] = {}
+        for index, values in stock.indices.items():
+            peak = np.sort(values[np.isfinite(values)])[-3:].mean()  # Taken to be seen at K / 2.
+            own["q"][index] = around(2 * peak / math.sqrt(k_low * k_high), q_log_sd)
+        own["sigma_o"] = noise(2, 0.01)
+        own["extra_se"] = 0.2
     return own
 
 
-def _spict(stock: Stock, given: dict[str, Any]) -> dict[str, Any]:
-    """Sampling needs proper priors, and a catch error that stays off zero, so it takes our own."""
+def _median_and_log_sd(r: Prior) -> tuple[float, float]:
+    """Those of a prior on r, which must be log-normal or a positive number."""
+    stated = Priors(r=r)._stated("r")
+    if isinstance(stated, float) and stated > 0:
+        return stated, 0.0
+    normal = as_gaussian(stated)
+    if not (normal and normal.logged):
+        raise InputError("The cmsy preset derives priors from r. Give r a range, or a number.")
+    return math.exp(normal.loc), normal.scale
+
+
+def _spict(stock: Stock, given: Keywords) -> Keywords:
+    """SPiCT's model, priors and starting values. It adds to `given` its priors on `index_ratio`.
+
+    Sampling needs proper priors, and a catch error that stays off zero, so it takes our own.
+    """
     if given.get("steps") == 0:
         raise InputError("The spict preset is in continuous time. Give 1 or more steps a year.")
-    own: dict[str, Any] = {"steps": 16, "laplace": True, "stochastic_msy": True}
-    own |= {"gamma": around(2.0, 2.0), "phi": around(0.8, 10.0)}
-    options = Priors(**{n: given[n] for n in given.keys() & _CONSULTED}).options
-    efforts, stated = timeline.efforts(stock, options), given.get("sigma_o", {})
-    if isinstance(stated, Mapping) and isinstance(ratios := given.get("index_ratio", {}), Mapping):
-        own |= {"sigma_o": around(0.4, 10.0)} if efforts else {}
-        apart = {*stated, *efforts, *ratios}
-        apart |= {
-            i for group in options.groups("sigma_o", stock) if apart & {*group} for i in group
-        }
-        usual = {index: around(1.0, 2.0) for index in stock.indices if index not in apart}
-        given |= {"index_ratio": usual | dict(ratios)} if usual else {}
+    own: Keywords = {
+        "steps": 16,
+        "laplace": True,
+        "stochastic_msy": True,
+        "gamma": around(*SPICT.free_shape),
+        "phi": around(0.8, 10.0),
+    }
+    options = Priors(**{name: given[name] for name in given.keys() & _CONSULTED}).options
+    efforts = timeline.efforts(stock, options)
+    errors = given.get("sigma_o", {})
+    ratios = given.get("index_ratio", {})
+    if isinstance(errors, Mapping) and isinstance(ratios, Mapping):
+        if efforts:
+            own["sigma_o"] = around(0.4, 10.0)
+        # The usual ratio is for each index whose error is not settled, by itself or in its group.
+        settled = {*errors, *efforts, *ratios}
+        groups = [group for group in options.groups("sigma_o", stock) if settled & {*group}]
+        settled = settled.union(*groups)
+        usual = {index: around(1.0, 2.0) for index in stock.indices if index not in settled}
+        if usual:
+            given["index_ratio"] = usual | dict(ratios)
     if given.get("laplace", True):
         if not (given.keys() & {"sigma_c", "catch_ratio"} or options.catch_error):
             own["catch_ratio"] = around(1.0, 2.0)
         largest = stock.catch.max()  # What has no prior starts from SPiCT's own values.
-        own |= {"r": flat(stock.catch.mean() / largest), "K": flat(4 * largest)}
-        own |= {"sigma_p": flat(0.2), "sigma_f": flat(0.2)}
+        own["r"] = flat(stock.catch.mean() / largest)
+        own["K"] = flat(4 * largest)
+        own["sigma_p"] = flat(0.2)
+        own["sigma_f"] = flat(0.2)
         if {*efforts} >= {*stock.indices}:  # Its prior on the ratio then has a fixed σo of 0.2.
             own["sigma_p"] = around(0.2, 2.0)
         own["level"] = Gaussian(0.0, math.inf, logged=False)
     return own
 
 
-def _depletion_ranges(stock: Stock, given: dict[str, Any]) -> dict[int, Prior]:
+def _depletion_ranges(stock: Stock, given: Keywords) -> dict[int, Prior]:
     """The priors on B / K in the first, an intermediate and the last year, and any others given.
 
     A prior of the user's on the status in one of those three stands in place of the rule's.
@@ -225,15 +283,19 @@ def _beta(prior: Prior) -> Prior:
 
     if not isinstance(prior, list | tuple):
         return prior
-    mean, sd = sum(prior) / 2, (prior[1] - prior[0]) / 3.92
+    mean = sum(prior) / 2
+    sd = (prior[1] - prior[0]) / (2 * _Z_95)
     size = mean * (1 - mean) / sd**2 - 1
     a, b = mean * size, (1 - mean) * size
     return dist.Beta(a, b) if min(a, b) >= 1 else prior
 
 
-PRESETS: dict[str, Callable[[Stock, dict[str, Any]], dict[str, Any]]] = {
-    "informed": _informed,
-    "jabba": _jabba,
-    "cmsy": _cmsy,
-    "spict": _spict,
+PRESETS = {
+    one.traits.name: one
+    for one in (
+        Preset(INFORMED, _informed),
+        Preset(JABBA, _jabba),
+        Preset(CMSY, _cmsy),
+        Preset(SPICT, _spict),
+    )
 }
