@@ -14,6 +14,7 @@ from sspm_lib.model.distributions import checked, checked_belief, describe, for_
 from sspm_lib.model.keywords import document
 from sspm_lib.model.options import OPTIONS, Options, by_year, check_indices
 from sspm_lib.model.parameters import Gaussian, Prior, Shared, around
+from sspm_lib.model.preset_traits import traits_of
 from sspm_lib.model.productivity import DEFAULT_EFFECT, drivers, family_of
 
 RESILIENCE = {
@@ -151,8 +152,7 @@ class Priors:
         log-normal with median 2 and log sd 0.7, which puts B_MSY/K between 0.25 and 0.74,
         or JABBA's or SPiCT's own under those presets.
         """
-        usual = around(1.188, 0.3) if self.options.preset == "jabba" else around(2.0, 0.7)
-        usual = around(2.0, 2.0) if self.options.preset == "spict" else usual
+        usual = around(*traits_of(self.options.preset).free_shape)
         free = usual if is_fixed(self, "gamma") else self._stated("gamma")
         named = {"schaefer": 2.0, "fox": 1.0, "free": free}
         if isinstance(shape, str) and shape not in named:

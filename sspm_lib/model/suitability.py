@@ -12,6 +12,7 @@ from sspm_lib.model.distributions import as_gaussian, bounds, fixed_at, for_nump
 from sspm_lib.model.observation import design_of
 from sspm_lib.model.options import DECLARED, check_year
 from sspm_lib.model.parameters import Shared
+from sspm_lib.model.preset_traits import traits_of
 from sspm_lib.model.priors import Priors, is_default, resolve, stated_beliefs
 from sspm_lib.model.productivity import family_of
 
@@ -58,7 +59,7 @@ def _check_continuous(stock: Stock, priors: Priors, catchability: str) -> None:
     ]
     if not all(map(as_gaussian, stated_beliefs(priors).get("depletion", {}).values())):
         unfit.append("a beta prior on depletion")
-    if unfit and options.preset in ("jabba", "cmsy"):
+    if unfit and traits_of(options.preset).yearly_only:
         raise InputError(
             f"The {options.preset} preset is a yearly model: continuous time cannot take "
             f"{', '.join(unfit)}. Use the spict or informed preset, {cure}."

@@ -9,6 +9,7 @@ from sspm_lib.app.reading.grid import quoted
 from sspm_lib.app.reading.prior_table import PriorTable
 from sspm_lib.app.studies.settings import Settings
 from sspm_lib.errors import InputError
+from sspm_lib.model.preset_traits import traits_of
 
 _BIOMASS_Q = (0.9, 1.1)
 # How R and its users write that a value is not given, beyond the gaps that every table may have.
@@ -78,17 +79,18 @@ def settings(table: PriorTable, preset: str, row: int) -> Settings:
     r, start, middle, end = (
         _range(table, row, pairs.get(name)) for name in ("r", "stb", "intb", "endb")
     )
+    has_rule = traits_of(preset).has_depletion_rule
     found = {
         "start_year": cells.get("startyear"),
         "end_year": cells.get("endyear"),
         "resilience": None if r else cells.get("resilience"),
         "prior r": r[0] if r and r[0] == r[1] else r,
         # Outside its own preset, a second prior on the first year would fight that on phi.
-        "prior depletion@first" if preset == "cmsy" else "prior phi": start,
+        "prior depletion@first" if has_rule else "prior phi": start,
         "prior depletion@last": end,
     }
     if year := cells.get("intyr"):
-        ruled = preset == "cmsy" and year not in (found["start_year"], found["end_year"])
+        ruled = has_rule and year not in (found["start_year"], found["end_year"])
         found[f"prior depletion@{year}"] = middle or ("auto" if ruled else None)
     elif middle:
         place = table.place(row, table.pairs[pairs["intb"]][0])

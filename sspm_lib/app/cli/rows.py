@@ -21,6 +21,7 @@ from sspm_lib.app.studies.settings import (
 )
 from sspm_lib.errors import InputError
 from sspm_lib.model.declarations import optional
+from sspm_lib.model.preset_traits import CMSY
 
 _OPTIONS = {*MODEL, "catch_only", "start_year", "end_year"} - {"prior", "limit"}
 # A plain column such as `K` or `MSY` is often there for reference, so only these fix a value.
@@ -40,8 +41,10 @@ class Rows:
                 "The missing cells are taken as blank."
             )
         if self.is_cmsy:
-            preset = settings.get("preset", "cmsy")
-            self.notes.append(f"{path} is read as CMSY++'s ID file, under the preset {preset}.")
+            preset = settings.get("preset", CMSY.name)
+            self.notes.append(
+                f"{path} is read as {CMSY.title}'s ID file, under the preset {preset}."
+            )
             self.rows = table.each(partial(cmsy_id.settings, table, preset))
             return
         self._folder = os.path.dirname(path)
@@ -56,7 +59,7 @@ class Rows:
     def common(self, settings: Settings) -> Settings:
         """The settings of every stock. An ID file brings its own tool's preset."""
         implied = self.is_cmsy and "saved_priors" not in settings
-        return merged({"preset": "cmsy"} if implied else {}, settings)
+        return merged({"preset": CMSY.name} if implied else {}, settings)
 
     def find(self, stock: str) -> str:
         """The table's spelling of a stock's name."""

@@ -18,6 +18,7 @@ from sspm_lib.errors import InputError, check_choice
 from sspm_lib.model import declarations
 from sspm_lib.model.declarations import declared
 from sspm_lib.model.options import DECLARED
+from sspm_lib.model.preset_traits import traits_of
 
 if TYPE_CHECKING:
     from sspm_lib.statespace import Priors, Sampler
@@ -45,7 +46,6 @@ _RIVALS = {
     ("preset", "saved_priors"): "every prior",
 }
 _KEY = re.compile(r"(\w+) ?(\w*)(?:\[(.*)\]|@(.*))?", re.DOTALL)
-CMSY_FEWEST_VALUES = 3
 
 
 def parts(key: str) -> tuple[str, str, str | None]:
@@ -122,14 +122,15 @@ def _refuse_index_settings(settings: Settings, lack: str) -> None:
 
 def reading(settings: Settings) -> dict[str, Any]:
     """The keywords for `read`. CMSY++ passes over an index that is too short, and so do we."""
-    fewest = {"fewest_values": CMSY_FEWEST_VALUES} if settings.get("preset") == "cmsy" else {}
+    needed = traits_of(settings.get("preset")).fewest_index_values
+    fewest = {"fewest_values": needed} if needed else {}
     return {name: settings[name] for name in READING if name in settings} | fewest
 
 
 def for_stock(settings: Settings, stock: Stock) -> Settings:
     """The settings of a stock that has been read. They depend on no file."""
     if not stock.indices:
-        if settings.get("preset") != "cmsy":
+        if not traits_of(settings.get("preset")).index_is_optional:
             _refuse_index_settings(settings, f"{stock.name!r} has no index")
         settings = without_index(settings)
     if isinstance(table := settings.get("catch_cv"), str):
@@ -205,7 +206,7 @@ def _from_life(life: dict[str, float], settings: Settings) -> dict[str, Any]:
     """A shape that is set some other way stays, and r then keeps the life history's F_MSY."""
     from sspm_lib.statespace.biology import life_history
 
-    usual = "schaefer" if settings.get("preset") == "cmsy" else "free"
+    usual = traits_of(settings.get("preset")).life_history_shape
     shape: Any = settings.get("prior gamma", settings.get("shape", usual))
     if isinstance(shape, list | tuple):
         shape = math.sqrt(abs(math.prod(shape)))
@@ -217,7 +218,7 @@ def _add_year(years: dict, key: str, value: Any, stock: Stock, preset: str | Non
     year = int({"first": stock.years[0], "last": stock.years[-1]}.get(str(when), when or 0))
     if year in years:
         raise InputError(f"There are two priors on {name} in {year}. Give one.")
-    if value == "auto" and (name, preset) != ("depletion", "cmsy"):
+    if value == "auto" and not (name == "depletion" and traits_of(preset).has_depletion_rule):
         raise InputError(
             f"{spelled(key)}: only --preset cmsy has a rule, for depletion. Give LO..HI."
         )
