@@ -24,18 +24,21 @@ if TYPE_CHECKING:
 
 Draws = dict[str, np.ndarray]
 NUDGE = 1e-7  # The share of a deviation over which a function is taken as linear.
-FINAL = ("b_over_bmsy", "f_over_fmsy")
+FINAL = ("b_over_bmsy", "f_over_fmsy")  # The ratios that are also given at the last step.
 POINTS = ("msy", "b_msy", "f_msy")
 # Steps to each piece of a season. With quarterly catch, 3 give advice within about 2% of that of
 # SPiCT's 4, and fewer are out by about 5%.
-_FEWEST_STEPS_A_PIECE, _SPICT_STEPS_A_PIECE = 3, 4
+_FEWEST_STEPS_A_PIECE = 3
+_SPICT_STEPS_A_PIECE = 4
+_QUARTERS = 4  # The most pieces that a season has unless more are asked for.
+_LARGEST_LOG_RATIO = 100  # Of a draw to its estimate, which keeps the draw finite.
 
 
 class Optimised(NamedTuple):
     """How Laplace's approximation was maximised. `cause` is empty unless that failed."""
 
     objective: float | None  # −log posterior at the optimum, less the priors' constants.
-    starts: int
+    starts: int  # How many starting points were tried.
     cause: str
 
 
@@ -61,7 +64,8 @@ class ContinuousFit(Fit):
     @cached_property
     def diagnostics(self) -> Diagnostics:
         """The verdict on the sampler or the optimiser, not on whether the model suits the stock."""
-        if not (found := self.optimised):
+        found = self.optimised
+        if not found:
             return super().diagnostics
         verdict = (
             f"The optimiser FAILED: {found.cause}. A prior on r, K or phi, a fixed shape or "
@@ -76,11 +80,16 @@ class ContinuousFit(Fit):
         """As `Fit.summary`. Laplace's approximation has no chains, so no R-hat or ESS."""
         with np.errstate(all="ignore"):
             table = super().summary()
-        return table.assign(**dict.fromkeys(table.columns[3:], np.nan)) if self.optimised else table
+        if self.optimised:
+            return table.assign(r_hat=np.nan, ess_bulk=np.nan, ess_tail=np.nan)
+        return table
 
     def survivors(self) -> np.ndarray:
         """The biomass at the end of each catch year, less that year's noise."""
         return self.draws["biomass"][..., 1:] / self.draws["luck"]
+
+    def _deviations(self) -> np.ndarray:
+        return np.log(self.flat("luck"))
 
     @cached_property
     def floor_share(self) -> float:
@@ -90,7 +99,8 @@ class ContinuousFit(Fit):
     @property
     def notes(self) -> list[str]:
         """What a user should know beside the verdict."""
-        options, notes = self.priors.options, [] if self.optimised else self._sampler_notes()
+        options = self.priors.options
+        notes = [] if self.optimised else self._sampler_notes()
         notes += unused_settings(self)
         if self.optimised and self.optimised.cause:
             return ["Without an optimum, the intervals and chances have no meaning.", *notes]
@@ -104,24 +114,32 @@ class ContinuousFit(Fit):
                 "stochastic ones give no positive value"
             )
             notes.append(f"The reference points are the deterministic ones: {reason}.")
-        if vague := [name for name in FINAL if magnitudes(self.draws[f"final_{name}"]) > 1]:
+        vague = [name for name in FINAL if magnitudes(self.draws[f"final_{name}"]) > 1]
+        if vague:
             notes.append(
                 f"The 95% limits of the final {' and '.join(vague)} lie more than one order of "
                 "magnitude apart, which ICES does not accept. The data say little of the status."
             )
+        return notes + self._grid_notes()
+
+    def _grid_notes(self) -> list[str]:
+        """What laying the data on the grid of steps did to them."""
+        options = self.priors.options
+        notes = []
         if not all(one.value for one in timeline.catches(self.stock, options.steps)):
             notes.append("Where the catch is zero, F is zero. SPiCT would take it as missing.")
         if any("several values a year" in caution for caution in self.stock.cautions):
             notes.append("In continuous time, an index's values count at their own times.")
         starts = {round(one.start % 1, 2) for one in self.stock.records if one.kind == "catch"}
-        if len(starts) > (most := timeline.most_seasons(self.stock, options.steps)):
+        most = timeline.most_seasons(self.stock, options.steps)
+        if len(starts) > most:
             notes.append(
                 f"The catch was summed to at most {most} a year, so that its intervals suit each "
                 f"fleet and the {options.steps} steps a year. Monthly catch needs 12, 24 or 48."
             )
-        pieces = max(options.seasons, min(most, 4))
+        pieces = max(options.seasons, min(most, _QUARTERS))
         if most > 1 and options.steps < _FEWEST_STEPS_A_PIECE * pieces:
-            finer = most * math.ceil(_SPICT_STEPS_A_PIECE * max(pieces, 4) / most)
+            finer = most * math.ceil(_SPICT_STEPS_A_PIECE * max(pieces, _QUARTERS) / most)
             notes.append(
                 f"A grid of {options.steps} steps a year is too coarse for this seasonal catch, "
                 f"and may bias the advice. Fit again with --steps {finer}."
@@ -153,44 +171,69 @@ def magnitudes(draws: np.ndarray) -> float:
 def in_units(
     stock: Stock, priors: Priors, model: Diffusion, scaled: np.ndarray, path: np.ndarray
 ) -> Draws:
-    """The draws in the stock's units and by year, from paths with shape (..., N, 2)."""
-    steps, years, logs = priors.options.steps, len(stock.years), model.named(scaled)
+    """The draws in the stock's units and by year, as `ContinuousFit` describes them.
+
+    Args:
+        stock, priors: What was fitted.
+        model: Both of those, laid out on the grid of N times.
+        scaled: The parameters on their sampled scale, shape (..., parameters).
+        path: log(B / K) and log F at each time, shape (..., N, 2).
+    """
+    steps, years = priors.options.steps, len(stock.years)
+    logs = model.named(scaled)
     draws = {name: np.exp(logs[name]) for name in ("r", "K", "sigma_p", "gamma", "sigma_f")}
     draws["K"] *= stock.catch.max()
-    draws["phi"], noise = np.exp(path[..., 0, BIOMASS]), np.exp(logs["noise"])
-    draws["sigma_o"], draws["sigma_c"], K = noise[..., :-1], noise[..., -1], draws["K"][..., None]
+    K = draws["K"][..., None]
+    draws["phi"] = np.exp(path[..., 0, BIOMASS])
+    observation_sds = np.exp(logs["noise"])  # Of each index, and then of the catch.
+    draws["sigma_o"] = observation_sds[..., :-1]
+    draws["sigma_c"] = observation_sds[..., -1]
     draws["q"] = np.exp(logs["level"] + index_centres(stock)) / K
     draws["first_f"] = np.exp(path[..., 0, FISHING])
     restore_fixed(priors, stock, draws)
-    draws |= _points(draws, priors.options.stochastic_msy and not _has_low_shape(priors))
+    stochastic = priors.options.stochastic_msy and not _has_low_shape(priors)
+    draws |= _reference_points(draws, stochastic)
 
     def by_year(values: np.ndarray) -> np.ndarray:
+        """Sums over the steps of each catch year, and of the year after them."""
         return values[..., :-1].reshape(*values.shape[:-1], years + 1, steps).sum(axis=-1)
 
+    # The path runs a year past the `end` of the catch. Anything after that is padding.
     end = years * steps
-    x, f = np.moveaxis(path[..., : end + steps + 1, :], -1, 0)
+    log_depletion, log_f = np.moveaxis(path[..., : end + steps + 1, :], -1, 0)
     fished = np.append(model.inputs.fished[1 : end + steps + 1], 0.0)
-    biomass, removed = K * np.exp(x), fished * np.exp(f)
-    draws["biomass"], draws["later_biomass"] = biomass[..., : end + 1 : steps], biomass[..., -1]
-    catch, mortality = by_year(removed * biomass), by_year(removed)
-    draws["catch"], draws["mortality"] = catch[..., :-1], mortality[..., :-1]
-    grown = by_year(diffusion.drift(x, Growth.of(draws), draws["sigma_p"][..., None])) / steps
-    draws["luck"] = np.exp(np.diff(x[..., ::steps]) - grown + mortality)[..., :-1]
+    biomass = K * np.exp(log_depletion)
+    removed = fished * np.exp(log_f)  # The share of the biomass that each step takes.
+    catch = by_year(removed * biomass)
+    mortality = by_year(removed)
+    draws["biomass"] = biomass[..., : end + 1 : steps]
+    draws["later_biomass"] = biomass[..., -1]
+    draws["catch"] = catch[..., :-1]
+    draws["mortality"] = mortality[..., :-1]
+    drift = diffusion.drift(log_depletion, Growth.of(draws), draws["sigma_p"][..., None])
+    process_error = np.diff(log_depletion[..., ::steps]) - by_year(drift) / steps + mortality
+    draws["luck"] = np.exp(process_error)[..., :-1]
     draws["fitted"] = draws["q"][..., None] * _seen(stock, priors, biomass, mortality)
 
-    last = steps * np.flatnonzero(stock.catch)[-1]
+    # The season is that of the last year with a catch, whose closed steps stay closed.
+    last_fished = steps * np.flatnonzero(stock.catch)[-1]
     spline = logs["season"] @ timeline.spline(len(model.splines) + 1, steps)
-    pattern = np.exp(spline) * (fished[last : last + steps] > 0)
-    draws["season"] = pattern / (mean := pattern.mean(axis=-1, keepdims=True))
-    # F without its season: the mean over a year that began with it.
-    is_open = [stock.catch[-1] > 0, *[fished[end:].any()] * 2]
-    level = np.exp(f[..., [end - 1, end, -1]] - spline[..., [-1, 0, 0]]) * mean * is_open
-    final, draws["next_mortality"], draws["later_mortality"] = np.moveaxis(level, -1, 0)
+    pattern = np.exp(spline) * (fished[last_fished : last_fished + steps] > 0)
+    mean = pattern.mean(axis=-1, keepdims=True)
+    draws["season"] = pattern / mean
+
+    # F without its season: the mean over a year that began with it. It is taken at the last step
+    # of the catch, at the step after that, and a year later.
+    stays_open = fished[end:].any()
+    is_open = [stock.catch[-1] > 0, stays_open, stays_open]
+    level = np.exp(log_f[..., [end - 1, end, -1]] - spline[..., [-1, 0, 0]]) * mean * is_open
+    final_f, draws["next_mortality"], draws["later_mortality"] = np.moveaxis(level, -1, 0)
+
     draws["depletion"] = draws["biomass"][..., -2] / draws["K"]
     draws["b_over_bmsy"] = draws["biomass"][..., -2] / draws["b_msy"]
     draws["f_over_fmsy"] = draws["mortality"][..., -1] / draws["f_msy"]
     draws["final_b_over_bmsy"] = biomass[..., end - 1] / draws["b_msy"]
-    draws["final_f_over_fmsy"] = final / draws["f_msy"]
+    draws["final_f_over_fmsy"] = final_f / draws["f_msy"]
     return {name: values.copy() for name, values in draws.items()}
 
 
@@ -199,50 +242,76 @@ def _has_low_shape(priors: Priors) -> bool:
     return is_fixed(priors, "gamma") and priors.gamma <= 1
 
 
-def _points(draws: Draws, stochastic: bool) -> Draws:
+def _reference_points(draws: Draws, stochastic: bool) -> Draws:
+    """The deterministic reference points, or the `stochastic` ones beside them if all are valid."""
     curve = draws["r"], draws["K"], draws["gamma"]
-    plain, noisy = reference_points(*curve), diffusion.stochastic_points(*curve, draws["sigma_p"])
+    plain = reference_points(*curve)
+    noisy = diffusion.stochastic_points(*curve, draws["sigma_p"])
     if not (stochastic and all((values > 0).all() for values in noisy.values())):
         return plain
     return noisy | {f"{name}_deterministic": plain[name] for name in POINTS}
 
 
 def _seen(stock: Stock, priors: Priors, biomass: np.ndarray, mortality: np.ndarray) -> np.ndarray:
-    """The biomass that each index sees in each year. In a gap, it is that at its usual time."""
-    options, found = priors.options, []
+    """The biomass that each index sees in each year, with shape (..., indices, years + 1).
+
+    In a gap, it is that at the index's usual time. `biomass` is by step, and `mortality` by year.
+    """
+    options = priors.options
+    efforts = timeline.efforts(stock, options)
+    found = []
     for index in stock.indices:
-        year, at, _ = np.array([*timeline.sightings(stock, options, index)]).T.astype(int)
-        usual = int(np.median(at - year * options.steps))
-        own = biomass[..., usual :: options.steps][..., : len(stock.years) + 1].copy()
-        for one in {*year}:
-            if index not in timeline.efforts(stock, options):
-                own[..., one] = biomass[..., at[year == one]].mean(axis=-1)
-            elif stock.catch[one : one + 1].any():
-                own[..., one] = stock.catch[one] / mortality[..., one]
-        found.append(own)
+        years, steps, _ = np.array([*timeline.sightings(stock, options, index)]).T.astype(int)
+        usual_step = int(np.median(steps - years * options.steps))
+        seen = biomass[..., usual_step :: options.steps][..., : len(stock.years) + 1].copy()
+        for year in {*years}:
+            if index not in efforts:
+                seen[..., year] = biomass[..., steps[years == year]].mean(axis=-1)
+            elif stock.catch[year : year + 1].any():
+                seen[..., year] = stock.catch[year] / mortality[..., year]
+        found.append(seen)
     return np.stack(found, axis=-2)
 
 
 def mirrored(nudged: Mapping[str, np.ndarray]) -> Draws:
-    """Draws for the delta method, from a first axis that holds the estimate and then nudged draws.
+    """Draws for the delta method, normal in each quantity's logarithm.
 
-    Each of those lies `NUDGE` of the way from the estimate to a draw of the normal approximation.
+    Args:
+        nudged: Arrays whose first axis holds the estimate and then n nudged draws. Each of those
+            lies `NUDGE` of the way from the estimate to a draw of the normal approximation.
+
+    Returns:
+        Arrays with 2 n draws. Each of the first half has its mirror image in the second.
     """
     found = {}
     for name, values in nudged.items():
-        ratio = np.divide(values[1:], values[0], out=np.ones_like(values[1:]), where=values[0] > 0)
-        away = np.clip(np.log(ratio) / NUDGE, -100, 100)
-        found[name] = values[0] * np.exp(np.concatenate([away, -away]))
+        estimate, near = values[0], values[1:]
+        ratio = np.divide(near, estimate, out=np.ones_like(near), where=estimate > 0)
+        away = np.clip(np.log(ratio) / NUDGE, -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO)
+        found[name] = estimate * np.exp(np.concatenate([away, -away]))
     return found
 
 
-def linearised(function: Callable[..., Draws], draws: Draws, noise: np.ndarray) -> Draws:
-    """`function(draws, noise)` by the delta method, for `mirrored` draws and standard normals."""
-    half, nudged = len(noise) // 2, {}
+def linearised(
+    function: Callable[[Draws, np.ndarray], Draws], draws: Draws, noise: np.ndarray
+) -> Draws:
+    """`function(draws, noise)` by the delta method.
+
+    Args:
+        function: From draws and noise to positive quantities, draw by draw.
+        draws: What `mirrored` gives, with the draws along the first axis.
+        noise: Standard normals, with as many draws along the first axis.
+
+    Returns:
+        The function's quantities, as `mirrored` draws.
+    """
+    half = len(noise) // 2
+    nudged = {}
     for name, values in draws.items():
-        estimate = np.sqrt(values[0]) * np.sqrt(values[half])
-        ratio = np.divide(
-            values[:half], estimate, out=np.ones_like(values[:half]), where=estimate > 0
-        )
+        estimate = np.sqrt(values[0]) * np.sqrt(values[half])  # Midway between a mirrored pair.
+        first_half = values[:half]
+        ratio = np.divide(first_half, estimate, out=np.ones_like(first_half), where=estimate > 0)
         nudged[name] = estimate * np.insert(ratio**NUDGE, 0, 1.0, axis=0)
-    return mirrored(function(nudged, np.insert(NUDGE * noise[1:half], [0, 0], 0.0, axis=0)))
+    # The estimate has no noise, and nor has the first pair, which is the estimate again.
+    nudged_noise = np.insert(NUDGE * noise[1:half], [0, 0], 0.0, axis=0)
+    return mirrored(function(nudged, nudged_noise))

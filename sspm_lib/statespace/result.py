@@ -14,7 +14,7 @@ from sspm_lib.inference.settings import Sampler
 from sspm_lib.model import observation
 from sspm_lib.model.priors import Priors, is_fixed, is_member, names, of_index
 from sspm_lib.model.productivity import WALK, past_growth
-from sspm_lib.model.transition import FLOOR
+from sspm_lib.model.transition import FLOOR, floor
 from sspm_lib.statespace.cautions import option_cautions
 from sspm_lib.statespace.full_assessment import full_assessment
 from sspm_lib.statespace.unused import unused_settings
@@ -165,6 +165,12 @@ class Fit:
     def floor_share(self) -> float:
         """The share of draws in which some year's catch leaves less than 0.001 K."""
         return float((self.survivors().min(axis=-1) < FLOOR * self.draws["K"]).mean())
+
+    def _deviations(self) -> np.ndarray:
+        """The process error in log B of each catch year, with shape (draws, years)."""
+        K, biomass = self.flat("K")[:, None], self.flat("biomass")
+        forecast = K * floor(self.survivors().reshape(len(K), -1) / K)
+        return np.log(biomass[:, 1:] / forecast) if self.flat("sigma_p").any() else 0 * forecast
 
     @property
     def _retry_note(self) -> str:

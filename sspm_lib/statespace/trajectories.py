@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sspm_lib.errors import check_choice
-from sspm_lib.model.transition import floor
 from sspm_lib.statespace.result import Fit
 
 if TYPE_CHECKING:
@@ -110,8 +109,4 @@ def trajectory(fit: Fit) -> Trajectory:
 
 def deviations(fit: Fit) -> np.ndarray:
     """log B less what the year before led the model to expect, with shape (draws, T)."""
-    if "luck" in fit.draws:
-        return np.log(fit.flat("luck"))
-    K, biomass = fit.flat("K")[:, None], fit.flat("biomass")
-    forecast = K * floor(fit.survivors().reshape(len(K), -1) / K)
-    return np.log(biomass[:, 1:] / forecast) if fit.flat("sigma_p").any() else 0 * forecast
+    return fit._deviations()
