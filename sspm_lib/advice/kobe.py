@@ -31,13 +31,19 @@ def kobe_table(
 
     Args:
         catches: By default, the last catch and 0 to 1.5 times the median MSY, rounded.
+        years: How many years to project.
         event: Any key of `Fit.status`, in place of the green quadrant.
+        seed: Of the future's process noise, which all the catches share.
+
+    Returns:
+        The probabilities, with a row for each catch and a column for each year.
     """
     check_choice("event", event, fit.status)
     if catches is None:
         steps = np.median(fit.draws["msy"]) * np.linspace(0, 1.5, 7)
         catches = sorted({float(f"{catch:.3g}") for catch in (*steps, fit.stock.catch[-1])})
-    if not (isinstance(catches, Iterable) and (catches := [*catches])):
+    catches = [*catches] if isinstance(catches, Iterable) else []
+    if not catches:
         raise InputError("catches must be a list of one or more catches.")
     rows = [status(project(fit, catch=catch, years=years, seed=seed))[event] for catch in catches]
     return pd.DataFrame(rows, pd.Index(catches, name="catch"))

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from sspm_lib.advice.operating import OperatingModel, Sea
+from sspm_lib.advice.operating import OperatingModel, TrueStocks
 from sspm_lib.advice.projection import check_amount
 from sspm_lib.data import Stock
 from sspm_lib.data.stock import MAX_YEARS
@@ -21,7 +21,9 @@ from sspm_lib.model.priors import Priors
 from sspm_lib.statespace import Fit, Trajectory, fit_many
 
 QUICK = Sampler(chains=2, warmup=50, draws=80, acceptance=0.7, retries=0)
-MAX_R_HAT, MOST_DIVERGENT = 1.1, 0.01
+# A refit is accepted below this R-hat, if at most this share of its draws diverged.
+MAX_R_HAT = 1.1
+MOST_DIVERGENT = 0.01
 ESTIMATES = ("biomass", "f_msy", "b_msy", "msy")
 
 
@@ -87,8 +89,10 @@ class Loop:
         `failed` counts the refits that failed.
         """
         check_amount("limit", limit)
-        path, mean = self.future, self.future.catch.mean(axis=1)
-        ratio, change = path.b_over_bmsy[:, 1:], np.abs(np.diff(path.catch)).mean(axis=1)
+        path = self.future
+        mean = path.catch.mean(axis=1)
+        change = np.abs(np.diff(path.catch)).mean(axis=1)
+        ratio = path.b_over_bmsy[:, 1:]
         columns = {
             "yield": mean / (path.f_msy * path.b_msy)[:, 0],
             "risk": (ratio < limit).mean(axis=1),
@@ -120,16 +124,23 @@ def closed_loop(
     fallback: Procedure = lambda evidence: evidence.quota,
     seed: int = 0,
 ) -> Loop:
-    """Let `procedure` manage stocks of `model`. Loops with the same seed meet the same luck.
+    """Let `procedure` manage stocks of `model`. Loops with the same seed meet the same noise.
 
     Args:
+        model: What is true.
         procedure: A function from one stock's `Evidence` to its quota.
+        stocks: How many stocks to simulate.
+        years: How long the procedure manages them.
         every: The years for which a quota stands.
         priors: Those of the refits, for all stocks or for each.
         sampler: The refits' settings. The default is short, since a quota needs only a median or
             a central quantile. A refit is accepted if R-hat is below 1.1 for each of the
             `estimates`, and at most 1% of its draws diverged. If not, it is run once more, longer.
         fallback: The procedure that acts if that fails too. The default keeps the quota in force.
+        seed: Of the stocks' noise, and of the refits.
+
+    Returns:
+        The truth, the quotas and the refits' estimates. Its `scores` sums them up.
     """
     if not isinstance(model, OperatingModel):
         raise InputError("Give an operating model, such as OperatingModel(curve, history).")
@@ -137,22 +148,27 @@ def closed_loop(
         raise InputError("A procedure is a function, such as lambda evidence: evidence.quota.")
     if not isinstance(sampler, Sampler):
         raise InputError(f"sampler is {sampler!r}. Give a Sampler, such as Sampler(chains=2).")
-    for name, count, least in (("stocks", stocks, 1), ("years", years, 2), ("every", every, 1)):
-        check_count(name, count, least)
+    check_count("stocks", stocks, 1)
+    check_count("years", years, 2)
+    check_count("every", every, 1)
     check_count("seed", seed, 0)
     each = priors if isinstance(priors, list | tuple) else [priors] * stocks
     if len(each) != stocks:
         raise InputError(f"{len(each)} Priors for {stocks} stocks. Give one, or one each.")
-    before, decisions = np.size(model.history), np.arange(0, years, every)
+    before = np.size(model.history)
+    decisions = np.arange(0, years, every)
     if before + years > MAX_YEARS:
         raise InputError(f"There are {before + years} years in all. Give at most {MAX_YEARS:,}.")
 
-    sea = Sea(model, stocks, years, seed)
-    quota, earlier, longest = sea.catch[-1].copy(), dict[str, Chains](), before + int(decisions[-1])
-    quotas, failed = np.zeros((stocks, len(decisions))), np.zeros((stocks, len(decisions)), bool)
+    truth = TrueStocks(model, stocks, years, seed)
+    quota = truth.catch[-1].copy()
+    earlier: dict[str, Chains] = {}
+    longest = before + int(decisions[-1])  # Every refit is padded to this, to compile only once.
+    quotas = np.zeros((stocks, len(decisions)))
+    failed = np.zeros(quotas.shape, bool)
     estimates = np.full((len(ESTIMATES), *quotas.shape), np.nan)
     for turn, year in enumerate(decisions.tolist()):
-        records = zip(np.transpose(sea.catch), sea.index(), strict=True)
+        records = zip(np.transpose(truth.catch), truth.index(), strict=True)
         data = [
             Stock(f"stock {n}", np.arange(-before, year), catch, {"index": index})
             for n, (catch, index) in enumerate(records)
@@ -160,40 +176,46 @@ def closed_loop(
         # The first procedure to ask has every stock refitted, which lets the fits share the cores.
         refits = cache(partial(_refits, data, each, sampler, earlier, seed + year, longest))
         for n, stock in enumerate(data):
-            evidence = Evidence(stock, float(quota[n]), partial(_own, refits, failed[:, turn], n))
-            quota[n] = _decide(procedure, fallback, evidence)
+            refit = partial(_refit_of, refits, failed[:, turn], n)
+            quota[n] = _decide(procedure, fallback, Evidence(stock, float(quota[n]), refit))
         quotas[:, turn] = quota
-        for n, fit in enumerate(refits() if refits.cache_info().currsize else ()):
+        was_refitted = refits.cache_info().currsize > 0
+        for n, fit in enumerate(refits() if was_refitted else ()):
             if fit is not None:
                 estimates[:, n, turn] = np.median(_estimates(fit), axis=(0, 1))
         for _ in range(min(every, years - year)):
-            sea.fish(quota)
+            truth.fish(quota)
 
-    biomass, catch = np.transpose(sea.biomass), np.transpose(sea.catch)
-    points = [point[:, None] for point in (sea.points.b0, sea.points.b_msy, sea.points.f_msy)]
+    biomass, catch = np.transpose(truth.biomass), np.transpose(truth.catch)
+    points = [point[:, None] for point in (truth.points.b0, truth.points.b_msy, truth.points.f_msy)]
+    past = Trajectory(np.arange(-before, 0), biomass[:, : before + 1], catch[:, :before], *points)
     return Loop(
-        Trajectory(np.arange(-before, 0), biomass[:, : before + 1], catch[:, :before], *points),
-        Trajectory(np.arange(years), biomass[:, before:], catch[:, before:], *points),
-        sea.index(),
-        decisions,
-        quotas,
-        failed,
-        dict(zip(ESTIMATES, estimates, strict=True)),
+        past=past,
+        future=Trajectory(np.arange(years), biomass[:, before:], catch[:, before:], *points),
+        index=truth.index(),
+        years=decisions,
+        quota=quotas,
+        failed=failed,
+        estimates=dict(zip(ESTIMATES, estimates, strict=True)),
     )
 
 
 def _decide(procedure: Procedure, fallback: Procedure, evidence: Evidence) -> float:
+    """The procedure's quota, or the fallback's if the procedure asks for a refit that failed."""
+    stock = evidence.stock
     for rule in (procedure, fallback):
         with suppress(_NoFit):
             given = np.asarray(rule(evidence))
-            quota, stock = given.item() if given.size == 1 else given, evidence.stock
+            quota = given.item() if given.size == 1 else given
             check_amount(f"The quota of {stock.name} in year {stock.years[-1] + 1}", quota)
             return float(quota)
     raise InputError("The fallback asked for the fit that failed. Give one that needs no fit.")
 
 
-def _own(refits: Callable[[], list[Fit | None]], failed: np.ndarray, number: int) -> Fit:
-    if (fit := refits()[number]) is None:
+def _refit_of(refits: Callable[[], list[Fit | None]], failed: np.ndarray, number: int) -> Fit:
+    """One stock's refit. If it failed, mark that in `failed` and raise `_NoFit`."""
+    fit = refits()[number]
+    if fit is None:
         failed[number] = True
         raise _NoFit
     return fit
@@ -222,6 +244,7 @@ def _refits(
 
 
 def _estimates(fit: Fit) -> np.ndarray:
+    """Draws of the `ESTIMATES`, along a last axis. The biomass is the latest."""
     draws = {**fit.draws, "biomass": fit.draws["biomass"][..., -1]}
     return np.stack([draws[name] for name in ESTIMATES], axis=-1)
 

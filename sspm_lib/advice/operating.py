@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
+from jax import Array
 from numpy.typing import ArrayLike
 
 from sspm_lib.advice.projection import check_amount
 from sspm_lib.errors import InputError, check_count
+from sspm_lib.model.parameters import Numbers
 from sspm_lib.model.transition import FLOOR
 
 if TYPE_CHECKING:
@@ -71,8 +73,13 @@ class OperatingModel:
         object.__setattr__(self, "history", past)
 
 
-class Sea:
-    """Some stocks of an operating model, and their record so far as one array for each year."""
+class TrueStocks:
+    """Some stocks of an operating model, fished through its history and ready for `years` more.
+
+    Attributes:
+        points: Each stock's true reference points.
+        biomass, catch: The record so far, as one array over the stocks for each year.
+    """
 
     def __init__(self, model: OperatingModel, stocks: int, years: int, seed: int) -> None:
         shapes = {np.shape(leaf) for leaf in jax.tree.leaves(model.truth)} - {(), (stocks,)}
@@ -91,18 +98,19 @@ class Sea:
         history = np.asarray(model.history)
         streams = (np.random.default_rng((seed, n)) for n in range(stocks))
         noise = [random.standard_normal((len(history) + years + 1, 3)) for random in streams]
-        self.shocks, self.misreadings, self.slips = np.transpose(noise)
-        self.biomass, self.catch = [np.asarray(biomass)], list[np.ndarray]()
-        for pressure in history:
-            self._advance(pressure * self.points.f_msy * self.biomass[-1])
+        self.process_noise, self.index_noise, self.catch_noise = np.transpose(noise)
+        self.biomass = [np.asarray(biomass)]
+        self.catch: list[np.ndarray] = []
+        for f_over_fmsy in history:
+            self._advance(f_over_fmsy * self.points.f_msy * self.biomass[-1])
 
     def fish(self, quota: np.ndarray) -> None:
         """Let a year pass under each stock's quota, which the fleet meets on average."""
         error = self.model.quota_error
-        self._advance(quota * np.exp(error * self.slips[len(self.catch)] - error**2 / 2))
+        self._advance(quota * np.exp(error * self.catch_noise[len(self.catch)] - error**2 / 2))
 
     def _advance(self, wanted: np.ndarray) -> None:
-        shock = self.shocks[len(self.catch)]
+        shock = self.process_noise[len(self.catch)]
         self.state, biomass, taken = _year(
             self.truth, self.state, wanted, shock, self.points.b0, self.model.sigma_p
         )
@@ -112,22 +120,26 @@ class Sea:
     def index(self) -> np.ndarray:
         """A row for each stock, with NaN for the values that are not yet known."""
         model, b0, years = self.model, self.points.b0, np.arange(len(self.biomass))
-        drift = model.creep * years[:, None] + model.sigma_o * self.misreadings[years]
-        values = b0 * (np.array(self.biomass) / b0) ** model.beta * np.exp(drift)
+        log_error = model.creep * years[:, None] + model.sigma_o * self.index_noise[years]
+        values = b0 * (np.array(self.biomass) / b0) ** model.beta * np.exp(log_error)
         values[len(years) - model.lag :] = np.nan
         return values.T
 
 
 @jax.jit
 @jax.vmap
-def _unfished(truth: Any) -> tuple[Any, Any, Any]:
+def _unfished(truth: Any) -> tuple[Any, Array, Array]:
+    """The reference points, the unfished state and its biomass. A curve's state is its biomass."""
     points = truth.reference_points()
-    return points, truth.equilibrium() if hasattr(truth, "ages") else points.b0, points.b0
+    state = truth.equilibrium() if hasattr(truth, "ages") else points.b0
+    return points, state, points.b0
 
 
 @jax.jit
 @partial(jax.vmap, in_axes=(0, 0, 0, 0, 0, None))
-def _year(truth: Any, state: Any, wanted: Any, shock: Any, b0: Any, sigma_p: Any) -> tuple:
+def _year(
+    truth: Any, state: Array, wanted: Numbers, shock: Numbers, b0: Array, sigma_p: float
+) -> tuple[Array, Array, Array]:
     """The next state, its biomass, and the catch that was taken."""
     from sspm_lib.production.ages import MOST_TAKEN
 

@@ -45,7 +45,17 @@ def optimal_policy(
 
     The state is the biomass, on `points` values from 0 to 1.5 times the unfished biomass. The
     action is the share of the grown stock that is caught. An escapement between two grid points
-    is a lottery between them. An `exponent` below 1 prefers a steady catch.
+    is a lottery between them.
+
+    Args:
+        curve: The true production curve.
+        sigma_p: The sd of the process noise in log biomass.
+        discount: What next year's reward is worth, as a share of this year's.
+        exponent: Below 1, a steady catch is preferred.
+        points: The number of biomasses, and of actions at each.
+
+    Returns:
+        The best catch at each biomass, and its value.
     """
     from sspm_lib.production import Curve  # Importing it turns JAX's 64-bit floats on.
 
@@ -64,9 +74,8 @@ def optimal_policy(
     grown = np.append(0, np.maximum(grid[1:] + np.asarray(curve.production(grid[1:])), 0))
     # Squaring crowds the choices towards a small catch, where most years are spent.
     catch = grown[:, None] * np.linspace(0, 1, points) ** 2
-    moves = make_interp_spline(grid, _noise(grid, sigma_p), k=1)(
-        np.minimum(grown[:, None] - catch, grid[-1])
-    )
+    escapement = np.minimum(grown[:, None] - catch, grid[-1])
+    moves = make_interp_spline(grid, _noise(grid, sigma_p), k=1)(escapement)
     solution = DiscreteDP(catch**exponent, moves, discount).solve("policy_iteration")
     best = catch[np.arange(points), solution.sigma]
     return Policy(grid, best, grown - best, solution.v)

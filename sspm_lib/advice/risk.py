@@ -10,7 +10,8 @@ from sspm_lib.advice.projection import check_amount, project
 from sspm_lib.errors import InputError, check_fraction
 from sspm_lib.statespace import Fit, Trajectory
 
-LIMIT = 0.25
+LIMIT = 0.25  # The B / K below which a stock counts as collapsed, by default.
+_BISECTIONS = 24  # They narrow a catch to under a ten-millionth of its first bracket.
 
 
 def shortfall(path: Trajectory, limit: float) -> np.ndarray:
@@ -22,8 +23,17 @@ def shortfall(path: Trajectory, limit: float) -> np.ndarray:
 def collapse_probability(
     fit: Fit, catch: float, *, limit: float = LIMIT, years: int = 1, seed: int = 0
 ) -> float:
-    """The probability that `years` of this catch ever leave the stock below `limit` × K."""
-    return float(np.mean(shortfall(project(fit, catch=catch, years=years, seed=seed), limit) > 0))
+    """The probability that a constant catch ever leaves the stock below a limit.
+
+    Args:
+        fit: The posterior to project.
+        catch: What is taken each year, in the stock's unit.
+        limit: The B / K that counts as a collapse.
+        years: How many years to fish.
+        seed: Of the future's process noise.
+    """
+    path = project(fit, catch=catch, years=years, seed=seed)
+    return float(np.mean(shortfall(path, limit) > 0))
 
 
 def safe_catch(
@@ -86,7 +96,7 @@ def _largest(acceptable: Callable[[float], bool], fit: Fit) -> float:
         if high > 10 * fit.draws["biomass"].max():  # Nothing is left, and more changes nothing.
             return math.inf
         low, high = high, 2 * high
-    for _ in range(24):
+    for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         low, high = (middle, high) if acceptable(middle) else (low, middle)
     return low
