@@ -16,24 +16,30 @@ from sspm_lib.statespace.result import Fit
 if TYPE_CHECKING:
     import pandas as pd
 
-_RHO = 0.2
+_RHO = 0.2  # The largest Mohn's rho, of either sign, that is accepted.
 _OTHER_STARTS = 4
+_SAME_OPTIMUM = 0.01  # Two searches agree if their objectives are closer than this.
 _OF_RESIDUALS = {
     "bias": "Residuals are unbiased",
     "autocorrelation": "Residuals are not autocorrelated",
     "normality": "Residuals are normal",
 }
-Item = tuple[bool | None, str]
+Item = tuple[bool | None, str]  # Whether a criterion is met, and the evidence.
 
 
 def checklist(checks: Checks, retro: Retrospective | None = None) -> "pd.DataFrame":
     """A row for each `criterion`: whether it is `met` (None if not judged), and the `evidence`.
 
     A fit by Laplace's approximation is repeated from four other starting values.
+
+    Args:
+        checks: What `check` found of the fit.
+        retro: The fit's `retrospective`. Without it, the retrospective pattern is not judged.
     """
     import pandas as pd
 
-    fit, table = checks.fit, checks.table().dropna()
+    fit = checks.fit
+    table = checks.table().dropna()
     ok = fit.diagnostics.ok
     items: dict[str, Item] = {"The fit converged": (ok, fit.diagnostics.verdict)}
     for name, criterion in _OF_RESIDUALS.items():
@@ -63,22 +69,27 @@ def _pattern(retro: Retrospective | None) -> Item:
         return False, "Every peel failed"
     words = "Mohn's rho is {:+.2f} for B / B_MSY and {:+.2f} for F / F_MSY".format(*rho)
     met = not failed and not any(abs(one) > _RHO for one in rho)
-    return met, f"{words}; the limit is ±{_RHO}" + f"; {failed} of the peels failed" * bool(failed)
+    words += f"; the limit is ±{_RHO}"
+    if failed:
+        words += f"; {failed} of the peels failed"
+    return met, words
 
 
 def _starts(fit: Fit) -> Item:
     if not (isinstance(fit, ContinuousFit) and fit.optimised):
-        if (chains := len(fit.draws["K"])) == 1:
+        chains = len(fit.draws["K"])
+        if chains == 1:
             return None, "There was one chain"
         r_hat = fit.diagnostics.r_hat
         return r_hat < 1.01, f"{chains} chains from scattered starts have an R-hat of {r_hat:.3f}"
-    objective, first, cause = fit.optimised
+    objective, tried, cause = fit.optimised
     if cause or objective is None:
         return None, "The fit did not converge"
     search = Search(fit.stock, fit.priors, diffusion.lay_out(fit.stock, fit.priors))
-    others = [search.run(first + number, math.inf) for number in range(_OTHER_STARTS)]
+    others = [search.run(tried + number, math.inf) for number in range(_OTHER_STARTS)]
     gaps = np.array([one.value - objective for one in others if not one.cause])
-    same, better = np.sum(abs(gaps) < 0.01), np.sum(gaps <= -0.01)
+    same = np.sum(abs(gaps) < _SAME_OPTIMUM)
+    better = np.sum(gaps <= -_SAME_OPTIMUM)
     return bool(0 < same == len(gaps)), (
         f"Of {_OTHER_STARTS} other starts, {same} found the same optimum, {better} a better one, "
         f"{len(gaps) - same - better} a worse one and {_OTHER_STARTS - len(gaps)} none"

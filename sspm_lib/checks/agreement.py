@@ -24,7 +24,8 @@ def grade(estimates: ArrayLike, official: ArrayLike) -> dict[str, float]:
     """
     truth = np.log(np.asarray(official, dtype=float))
     known = np.isfinite(truth)
-    (median, lower, upper), truth = np.log(np.asarray(estimates)[known]).T, truth[known]
+    truth = truth[known]
+    median, lower, upper = np.log(np.asarray(estimates)[known]).T
     miss = np.maximum(lower - truth, 0) + np.maximum(truth - upper, 0)
     return {
         "covered": float(np.mean(miss == 0)),
@@ -46,7 +47,8 @@ def cross_validate(
     What is learnt is applied to the medians `tested`, such as those of poorer data, or to `ours`.
     """
     x, y, labels = np.asarray(ours), np.asarray(official), np.asarray(groups)
-    new, estimates = x if tested is None else np.asarray(tested), np.empty((len(x), 3))
+    new = x if tested is None else np.asarray(tested)
+    estimates = np.empty((len(x), 3))
     for group in np.unique(labels):
         seen = (labels != group) & np.isfinite(y)
         estimates[labels == group] = learn(x[seen], y[seen])(new[labels == group])
@@ -64,7 +66,8 @@ def straight_line(ours: np.ndarray, official: np.ndarray) -> Predictor:
 
 
 def _least_squares(ours: np.ndarray, official: np.ndarray, terms: int) -> Predictor:
-    design, freedom = np.vander(np.log(ours), terms), len(ours) - terms
+    design = np.vander(np.log(ours), terms)
+    freedom = len(ours) - terms
     line, (squares,), *_ = np.linalg.lstsq(design, np.log(official))
 
     def predict(new: np.ndarray) -> np.ndarray:

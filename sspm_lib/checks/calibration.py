@@ -56,8 +56,11 @@ def rank_test(
 ) -> Calibration:
     """Test ranks for uniformity. Each counts how many of `draws` draws fell below a truth.
 
-    `ranks` maps names to one rank a replicate; a DataFrame serves. The quantities share
-    `false_alarm` equally, so it holds however they are correlated.
+    Args:
+        ranks: By quantity, one rank for each replicate. A DataFrame serves.
+        draws: The highest possible rank.
+        false_alarm: The chance that uniform ranks fail. The quantities share it equally, so it
+            holds however they are correlated.
     """
     check_count("draws", draws, 1)
     check_fraction("false_alarm", false_alarm)
@@ -65,7 +68,8 @@ def rank_test(
     shapes = [*{values.shape for values in columns.values()}]
     if len(shapes) != 1 or len(shapes[0]) != 1 or not shapes[0][0]:
         raise InputError("Give each quantity one rank for each replicate, and at least one.")
-    size, grid = shapes[0][0], np.linspace(0, 1, draws + 2)
+    size = shapes[0][0]
+    grid = np.linspace(0, 1, draws + 2)
     difference = {}
     for name, values in columns.items():
         if not np.isin(values, np.arange(draws + 1)).all():
@@ -95,6 +99,7 @@ def _band(size: int, grid: np.ndarray, false_alarm: float) -> np.ndarray:
 
 
 def _chance_inside(size: int, low: np.ndarray, high: np.ndarray) -> float:
+    """The chance that `size` uniform ranks keep their cumulative counts within the limits."""
     # Counts of uniform ranks are independent Poisson counts, given that they sum to `size`.
     step = scipy.stats.poisson.pmf(
         np.arange((high[1:] - low[:-1]).max() + 1), size / (len(low) - 1)

@@ -18,6 +18,8 @@ from sspm_lib.statespace.result import Fit
 if TYPE_CHECKING:
     import pandas as pd
 
+_MOST_NAMED = 3  # Observations that a warning lists.
+
 
 def _standard_error(terms: np.ndarray) -> float:
     """The standard error of a sum of independent terms."""
@@ -52,9 +54,11 @@ class Loo:
         if high.empty:
             return []
         worst = [f"{name!r} in {year} ({k:.2f})" for (name, year), k in high["pareto_k"].items()]
+        if len(worst) > _MOST_NAMED:
+            worst = [*worst[:_MOST_NAMED], "..."]
         return [
             f"Pareto k is high for {len(high)} of {len(self.pointwise)} observations: "
-            f"{', '.join(worst[:3])}{', ...' * (len(worst) > 3)}. Such a value moves its own "
+            f"{', '.join(worst)}. Such a value moves its own "
             "year's biomass so far that its leave-one-out score is unreliable, and likely too high."
         ]
 
@@ -89,9 +93,14 @@ def loo(fit: Fit, indices: Sequence[str] | None = None) -> Loo:
 def compare_loo(fits: Mapping[str, Fit], indices: Sequence[str] | None = None) -> "pd.DataFrame":
     """Rank named fits by their leave-one-out score on the same observations, best first.
 
-    Each row gives `elpd`, its `difference` from the best, the standard error `se` of that
-    difference, and the number of `unreliable` observations. Fits to different sets of indices
-    can be compared on the `indices` that they share.
+    Args:
+        fits: Two or more fits, by name.
+        indices: Those to score, by default all. Fits to different sets of indices can be compared
+            on the ones that they share.
+
+    Returns:
+        A row for each fit: its `elpd`, its `difference` from the best, the standard error `se` of
+        that difference, and the number of `unreliable` observations.
     """
     import pandas as pd
 
@@ -99,7 +108,8 @@ def compare_loo(fits: Mapping[str, Fit], indices: Sequence[str] | None = None) -
         raise InputError('Give two or more fits by name, such as {"Schaefer": a, "Fox": b}.')
     scores = {name: loo(fit, indices).pointwise.sort_index() for name, fit in fits.items()}
     ranked = sorted(scores, key=lambda name: -scores[name]["elpd"].sum())
-    best, rows = scores[ranked[0]], []
+    best = scores[ranked[0]]
+    rows = []
     for name in ranked:
         score = scores[name]
         if not (score.index.equals(best.index) and _proportional(score, best)):

@@ -22,9 +22,12 @@ from sspm_lib.statespace.trajectories import trajectory
 if TYPE_CHECKING:
     import pandas as pd
 
-USUAL_RHO = (-0.15, 0.20)
+USUAL_RHO = (-0.15, 0.20)  # Mohn's rho for biomass gets a warning outside this range.
+# Each peel must keep this many years of catch, and this many index values.
 _FEWEST_YEARS = 5
 _FEWEST_VALUES = 3
+_REPLICATES = 4000  # Of each withheld value, for the p-value of MASE.
+_MASE_LEVEL = 0.05  # A MASE of 1 or more gets a warning below this p-value.
 
 
 def peel(stock: Stock, peels: int) -> list[Stock]:
@@ -42,16 +45,19 @@ def peel(stock: Stock, peels: int) -> list[Stock]:
     usable = (values >= _FEWEST_VALUES) & (stock.catch.cumsum() > 0)
     most = int(usable[_FEWEST_YEARS - 1 : -1].sum())
     if peels > most:
+        asked = "1 peel" if peels == 1 else f"{peels} peels"
+        cure = f"Ask for at most {most}." if most else "Leave out the retrospective analysis."
         raise InputError(
-            f"Stock {stock.name!r} has too few years for {peels} peel{'s' * (peels > 1)}: each "
-            f"must keep {_FEWEST_YEARS} years, some catch and {_FEWEST_VALUES} index values. "
-            + (f"Ask for at most {most}." if most else "Leave out the retrospective analysis.")
+            f"Stock {stock.name!r} has too few years for {asked}: each must keep "
+            f"{_FEWEST_YEARS} years, some catch and {_FEWEST_VALUES} index values. {cure}"
         )
-    ends, late = stock.years[-1] - np.arange(1, peels + 1), _late_indices(stock)
+    ends = stock.years[-1] - np.arange(1, peels + 1)
+    late = _late_indices(stock)
     return [_cut(stock, last, last, a_year_more=late) for last in ends]
 
 
 def _late_indices(stock: Stock) -> list[str]:
+    """The indices that have a value in the year after the last catch."""
     return [name for name, values in stock.indices.items() if np.isfinite(values[-1])]
 
 
@@ -60,7 +66,7 @@ def _cut(stock: Stock, last_catch: int, last_index: int, a_year_more: Collection
     years = stock.biomass_years[stock.biomass_years <= last_catch + 1]
     indices, se = {}, {}
     for name, values in stock.indices.items():
-        known = years <= last_index + (name in a_year_more)
+        known = years <= (last_index + 1 if name in a_year_more else last_index)
         if np.isfinite(values[: len(years)][known]).any():
             indices[name] = np.where(known, values[: len(years)], nan)
             se[name] = np.where(known, stock.se[name][: len(years)], 0.0)
@@ -84,7 +90,8 @@ def _hindcast_stocks(stock: Stock, options: Options, count: int) -> dict[int, St
     kept = efforts(stock, options) if options.steps else []
     kept = kept if stock.indices.keys() - kept else []
     last_catch = int(stock.years[-1])
-    years = [last_catch + bool(late) - back for back in range(count)]
+    last_year = last_catch + 1 if late else last_catch
+    years = [last_year - back for back in range(count)]
     return {year: _cut(stock, min(year, last_catch), year - 1, a_year_more=kept) for year in years}
 
 
@@ -116,7 +123,8 @@ class Retrospective:
         """
         full = trajectory(self.full)
         paths = [trajectory(fit) for fit in self.fits if fit.diagnostics.ok]
-        ends, rho = [len(path.years) - 1 for path in paths], {}
+        ends = [len(path.years) - 1 for path in paths]
+        rho = {}
         for name in ("biomass", "depletion", "b_over_bmsy", "harvest_rate", "f_over_fmsy"):
             now = np.median(getattr(full, name)[:, ends], axis=0)
             then = np.array([np.median(getattr(p, name)[:, len(p.years) - 1]) for p in paths])
@@ -164,29 +172,35 @@ class Retrospective:
     @cached_property
     def mase_p_value(self) -> dict[str, float]:
         """The chance of so high a MASE, if each value came from its hindcast's own forecast."""
-        random, excess = np.random.default_rng(self.full.seed), dict[str, np.ndarray]()
-        for row in self.hindcasts.itertuples(index=False):
-            name, fit = row[0], self.hindcast_fits[row.year]
-            ahead = row.year - fit.stock.years[0]
-            draws, place = {n: fit.flat(n) for n in fit.draws}, [*fit.stock.indices].index(name)
-            mean, variance = (
-                v[:, place, ahead] for v in expected(fit.stock, fit.priors.options, draws, False)
-            )
-            variance = variance + self.full.stock.se[name][ahead] ** 2
+        random = np.random.default_rng(self.full.seed)
+        # By index, the summed absolute log errors of the model's forecasts and of the naive ones.
+        # The first column is for the observed values, and the others for replicates of them.
+        errors: dict[str, np.ndarray] = {}
+        for name, year, observed, forecast, naive in self.hindcasts.itertuples(index=False):
+            fit = self.hindcast_fits[year]
+            ahead = year - fit.stock.years[0]
+            place = [*fit.stock.indices].index(name)
+            draws = {key: fit.flat(key) for key in fit.draws}
+            means, variances = expected(fit.stock, fit.priors.options, draws, gaps=False)
+            mean = means[:, place, ahead]
+            variance = variances[:, place, ahead] + self.full.stock.se[name][ahead] ** 2
             replicates = mean + np.sqrt(variance) * standard_errors(draws, mean.shape, random)
-            values = np.append(np.log(row.observed), random.choice(replicates, 4000))
-            model, naive = (np.abs(values - np.log(one)) for one in (row.forecast, row.naive))
-            excess[name] = excess.get(name, 0.0) + np.array([model, naive])
+            values = np.append(np.log(observed), random.choice(replicates, _REPLICATES))
+            both = np.array([np.abs(values - np.log(one)) for one in (forecast, naive)])
+            errors[name] = errors.get(name, 0.0) + both
         found = dict.fromkeys(self.mase, nan)
-        for name in (name for name in excess if np.isfinite(self.mase[name])):
-            scores = excess[name][0] / excess[name][1]
-            found[name] = float(np.mean(scores[1:] >= scores[0]))
+        for name, (of_model, of_naive) in errors.items():
+            if np.isfinite(self.mase[name]):
+                scores = of_model / of_naive
+                found[name] = float(np.mean(scores[1:] >= scores[0]))
         return found
 
     @property
     def warnings(self) -> list[str]:
         """A sentence for a retrospective pattern, each index without skill, and each bad refit."""
-        found, (low, high), rho = [], USUAL_RHO, self.rho["biomass"]
+        found = []
+        low, high = USUAL_RHO
+        rho = self.rho["biomass"]
         if rho < low or rho > high:
             found.append(
                 f"Mohn's rho for biomass is {rho:+.2f}, outside {low:+.2f} to {high:+.2f}: each "
@@ -196,10 +210,12 @@ class Retrospective:
             f"The model forecasts {name!r} no better than its last value does (MASE {score:.2f}), "
             f"and chance is unlikely to be the cause (p = {self.mase_p_value[name]:.3f})."
             for name, score in self.mase.items()
-            if score >= 1 and self.mase_p_value[name] < 0.05
+            if score >= 1 and self.mase_p_value[name] < _MASE_LEVEL
         ]
-        for fit in (fit for fit in self.fits if not fit.diagnostics.ok):
-            scores = "Mohn's rho" + " and MASE" * (fit in self.hindcast_fits.values())
+        for fit in self.fits:
+            if fit.diagnostics.ok:
+                continue
+            scores = "Mohn's rho and MASE" if fit in self.hindcast_fits.values() else "Mohn's rho"
             verdict = fit.diagnostics.verdict
             found.append(f"Peel to {fit.stock.years[-1]}: {verdict} It is left out of {scores}.")
         return found + [
@@ -219,6 +235,14 @@ def retrospective(fit: Fit, peels: int = 5, *, progress: bool = False) -> Retros
     The peels reuse the fit's compiled sampler, unless one of them loses a whole index.
     A peel loses any prior on the state in the years that it drops. A hindcast keeps the catch of
     the year that it forecasts, and is a refit of its own wherever that makes it unlike a peel.
+
+    Args:
+        fit: The fit to all the data.
+        peels: The most years to remove.
+        progress: Show a progress bar on standard error.
+
+    Returns:
+        The refits, with Mohn's rho and the hindcasts' MASE.
     """
     stocks = peel(fit.stock, peels)
     withheld = _hindcast_stocks(fit.stock, fit.priors.options, peels)
@@ -236,22 +260,25 @@ def retrospective(fit: Fit, peels: int = 5, *, progress: bool = False) -> Retros
 
 
 def _priors(fit: Fit, peeled: Stock) -> Priors:
-    # The default for K follows the largest catch, which a peel may have lost.
+    """The fit's priors, without what they say of years and indices that the peel has lost."""
     priors, last, indices = fit.priors, peeled.years[-1], peeled.indices
+    # The default for K follows the largest catch, which a peel may have lost.
     changes = {"K": priors.for_stock(fit.stock).get("K")}
     for name in (*names(per_index=True), "timing"):
-        if isinstance(given := getattr(priors, name), Mapping):
+        given = getattr(priors, name)
+        if isinstance(given, Mapping):
             changes[name] = {index: given[index] for index in given if index in indices} or None
     for name in (*BELIEFS, "catch_cv"):
-        if isinstance(given := getattr(priors, name), Mapping):
+        given = getattr(priors, name)
+        if isinstance(given, Mapping):
             changes[name] = {year: given[year] for year in given if year <= last} or None
-    if isinstance(cv := priors.catch_cv, Mapping) and not changes["catch_cv"]:
-        changes["catch_cv"] = cv[min(cv)]
+    if isinstance(priors.catch_cv, Mapping) and not changes["catch_cv"]:
+        changes["catch_cv"] = priors.catch_cv[min(priors.catch_cv)]
     for name in ("q", "sigma_o"):
         groups = [
             [i for i in one if i in indices] for one in priors.options.groups(name, fit.stock)
         ]
-        changes[f"share_{name}"] = [group for group in groups if group[1:]]
+        changes[f"share_{name}"] = [group for group in groups if len(group) > 1]
     if priors.effort:
         changes["effort"] = [index for index in priors.effort if index in indices]
     if priors.timing == "file" and not any(record.kind == "index" for record in peeled.records):

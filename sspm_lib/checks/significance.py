@@ -13,8 +13,10 @@ import numpy as np
 from sspm_lib.checks.runs import runs_test
 from sspm_lib.checks.shapiro_wilk import shapiro_wilk
 
-FEWEST = 4
-_REPLICATES = 4000
+FEWEST = 4  # A shorter series is not tested.
+_REPLICATES = 4000  # Of a statistic under the null hypothesis.
+_LEAST_VARIANCE = 0.4  # A floor on the variance by which `pooled` scales up a score.
+_MOST_FOR_NORMALITY = 5000  # Only so many of the latest values enter Shapiro and Wilk's test.
 
 Statistic = Callable[[np.ndarray], np.ndarray]
 
@@ -72,18 +74,30 @@ def pooled(p_values: np.ndarray) -> float:
     part of that which lies among the draws, and would fire too seldom if it were not scaled up.
     """
     scores = np.array([NormalDist().inv_cdf(p) for p in np.clip(p_values, 1e-9, 1 - 1e-9)])
-    return NormalDist().cdf(scores.mean() / np.sqrt(max(1 - scores.var(ddof=1), 0.4)))
+    return NormalDist().cdf(scores.mean() / np.sqrt(max(1 - scores.var(ddof=1), _LEAST_VARIANCE)))
 
 
 def tests(
     values: np.ndarray, draws: np.ndarray, normal: bool, sized: bool
 ) -> Iterator[tuple[str, float, float]]:
-    """Each test's name, statistic and p-value, for errors that may be `normal` or of known size."""
+    """Each test's name, statistic and p-value.
+
+    Args:
+        values: One series' residuals, with each noise at its estimate. Shape (n,).
+        draws: The same under posterior draws of the noises. Shape (draws, n).
+        normal: Whether the model takes the errors to be normal.
+        sized: Whether their size was fixed, and so can be tested.
+    """
     yield "runs", runs_test(values).runs, simulated(_few_runs, values, draws)[1]
-    chosen = [bias, autocorrelation] + [spread] * (sized and normal) + [outlier, drawdown] * normal
-    yield from ((one.__name__, *simulated(one, values, draws)) for one in chosen)
+    chosen = [bias, autocorrelation]
+    if sized and normal:
+        chosen.append(spread)
+    if normal:
+        chosen += [outlier, drawdown]
+    for statistic in chosen:
+        yield statistic.__name__, *simulated(statistic, values, draws)
     if normal and len(values) >= FEWEST and np.ptp(values):
-        w, p_values = shapiro_wilk(np.vstack([values, draws])[:, -5000:])
+        w, p_values = shapiro_wilk(np.vstack([values, draws])[:, -_MOST_FOR_NORMALITY:])
         yield "normality", float(w[0]), pooled(p_values[1:])
 
 
