@@ -1,5 +1,6 @@
 """Priors on the production curve, from what is known about the fish."""
 
+from collections.abc import Callable
 from functools import cache, lru_cache
 from numbers import Real
 from typing import Any
@@ -8,6 +9,7 @@ import jax
 import numpy as np
 
 from sspm_lib.errors import InputError
+from sspm_lib.model.parameters import Numbers
 from sspm_lib.model.priors import Priors, is_fixed
 from sspm_lib.runtime import on_cpu
 
@@ -72,14 +74,20 @@ def life_history(
 
 @lru_cache
 @on_cpu()
-def _ranges(mortality: float, *others: float | None) -> tuple[Range, Range, Range]:
-    """Those of r, γ and F_MSY."""
+def _ranges(
+    mortality: float,
+    growth: float | None,
+    maturity: float | None,
+    selection: float | None,
+    steepness: float | None,
+) -> tuple[Range, Range, Range]:
+    """The central 95% ranges of r, γ and F_MSY."""
     from sspm_lib.production.ages import MOST_TAKEN
 
-    growth, maturity, selection, steepness = others
     random = np.random.default_rng(0)
 
-    def drawn(value: float | None, otherwise: Any, log_sd: float = 0.2) -> np.ndarray:
+    def drawn(value: float | None, otherwise: Numbers, log_sd: float = 0.2) -> np.ndarray:
+        """Log-normal draws about `value`, or twice as widely about `otherwise` if it is None."""
         scatter = log_sd * random.standard_normal(_DRAWS)
         return value * np.exp(scatter) if value else otherwise * np.exp(2 * scatter)
 
@@ -91,7 +99,8 @@ def _ranges(mortality: float, *others: float | None) -> tuple[Range, Range, Rang
     lives = M, drawn(growth, M / 1.5), mature, caught, 1 - 0.8 / (1 + odds)
     f_msy, gamma = map(np.asarray, _matching_curves()(*lives))
     # Past r = 2 a yearly curve never settles.
-    if (share := np.mean((f_msy > 0.99 * MOST_TAKEN) | (gamma * f_msy > 2))) > 1 / 3:
+    share = np.mean((f_msy > 0.99 * MOST_TAKEN) | (gamma * f_msy > 2))
+    if share > 1 / 3:
         raise InputError(
             f"In {share:.0%} of stocks with this life history, the fish spawn so long before they "
             "are caught, or die so soon, that the best catch takes most of them. A yearly model "
@@ -103,15 +112,19 @@ def _ranges(mortality: float, *others: float | None) -> tuple[Range, Range, Rang
 def _span(draws: np.ndarray) -> Range:
     """A log-normal's central 95%, from the quartiles, which a few extreme stocks do not move."""
     low, middle, high = np.quantile(draws, [0.25, 0.5, 0.75]).tolist()
+    # A normal's quartiles are 1.349 sds apart, and its central 95% reaches 1.96 sds each way.
     factor = (high / low) ** (1.96 / 1.349)
     return middle / factor, middle * factor
 
 
 @cache
-def _matching_curves() -> Any:
+def _matching_curves() -> Callable[..., tuple[Numbers, Numbers]]:
+    """A function from arrays of life histories to the F_MSY and γ of each."""
     from sspm_lib.production import AgeStructured, PellaTomlinson
 
-    def match(M: Any, kappa: Any, mature: Any, caught: Any, h: Any) -> tuple[Any, Any]:
+    def match(
+        M: Numbers, kappa: Numbers, mature: Numbers, caught: Numbers, h: Numbers
+    ) -> tuple[Numbers, Numbers]:
         # If they all spawned before any were caught, it would pay to take every short-lived fish.
         fish = AgeStructured(M, kappa, mature, caught, h, early=0.5, oldest=150)
         points = fish.reference_points()

@@ -21,14 +21,17 @@ KEPT, MOVED = 0.7, 0.5
 
 
 def option_cautions(stock: Stock, priors: Priors, draws: Mapping[str, np.ndarray]) -> list[str]:
-    options, found = priors.options, []
+    """A sentence for each option that limits what the posterior `draws` can be taken to show."""
+    options = priors.options
+    found = []
     if not stock.indices:
         source = "the priors on the state" if stated_beliefs(priors) else "the priors on its size"
         found.append(
             "There is no index, so the stock's status comes from the priors, not from data. "
             f"The catch only rules out stocks too small to supply it, and {source} do the rest."
         )
-    if names := _uninformed(stock, priors, draws):
+    names = _uninformed(stock, priors, draws)
+    if names:
         found.append(
             f"The data say little about {', '.join(names)}: the posterior is close to the prior. "
             "The option widens the intervals, but any correction is the one that you assumed."
@@ -60,9 +63,11 @@ def option_cautions(stock: Stock, priors: Priors, draws: Mapping[str, np.ndarray
 
 
 def _uninformed(stock: Stock, priors: Priors, draws: Mapping[str, np.ndarray]) -> list[str]:
+    """The optional parameters whose posterior is close to their prior."""
     pairs = {}
     options = [*optional(), *filter(is_member, draws)]
-    if judged := [name for name in options if name in draws and np.ptp(draws[name]) > 0]:
+    judged = [name for name in options if name in draws and np.ptp(draws[name]) > 0]
+    if judged:
         try:
             prior = sample_prior(stock, priors, draws=4000)
         except InputError:  # An improper prior has no variance to keep.

@@ -59,7 +59,8 @@ def gamma_quantiles(shape: np.ndarray) -> np.ndarray:
     steps = shape[..., None] + np.arange(1, 40 + 12 * math.sqrt(np.nanmax(shape, initial=0)))
     scale = np.vectorize(math.lgamma, otypes=[float])(shape + 1)
     for _ in range(50):
-        x = np.exp(middle := (low + high) / 2)
+        middle = (low + high) / 2
+        x = np.exp(middle)
         series = 1 + np.cumprod(x[..., None] / steps, axis=-1).sum(axis=-1)
         below = np.exp(shape * middle - x - scale) * series < LEVELS
         low, high = np.where(below, middle, low), np.where(below, high, middle)
@@ -81,9 +82,11 @@ CONVERSIONS = {
 def full_assessment(fit: "Fit") -> dict[str, Any]:
     """A fit's `full_assessment` for its JSON, or else `no_full_assessment` with the reason."""
     medians = {name: np.median(fit.draws[name]) for name in POWERS}
-    if reason := _unlike(fit.stock):
+    reason = _unlike(fit.stock)
+    if reason:
         return {"no_full_assessment": reason}
-    if (kind := _kind(fit)) is None:
+    kind = _kind(fit)
+    if kind is None:
         reason = "It was checked only on the defaults and on the informed preset, each unchanged."
         return {"no_full_assessment": reason}
     if not np.isfinite([*medians.values()]).all():
@@ -104,7 +107,8 @@ def _unlike(stock: Stock) -> str | None:
     ):
         if count < fewest:
             return f"It was checked on {fewest} or more years of {what}, and there are {count}."
-    if (wait := stock.years[-1] - seen[-1]) > LONGEST_WAIT:
+    wait = stock.years[-1] - seen[-1]
+    if wait > LONGEST_WAIT:
         return (
             f"It was checked on indices that end at most {LONGEST_WAIT} years before the catch "
             f"does, and here the gap is {wait}."
@@ -113,7 +117,10 @@ def _unlike(stock: Stock) -> str | None:
 
 
 def _kind(fit: "Fit") -> str | None:
-    """Priors are compared by value, since a saved fit spells out its defaults."""
+    """The key of the fit's `CONVERSIONS`, or None if its priors have none.
+
+    Priors are compared by value, since a saved fit spells out its defaults.
+    """
     priors, stock = fit.priors, fit.stock
     options = priors.options.chosen.keys() - {"preset"}
     if options or stated_beliefs(priors) or priors.first_year_noise:

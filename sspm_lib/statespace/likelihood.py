@@ -6,7 +6,7 @@ profiles q out. The Hessian takes it in again, so that q gets an interval too.
 
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +17,7 @@ from scipy.special import ndtri
 from sspm_lib.data import Stock
 from sspm_lib.errors import InputError, check_count
 from sspm_lib.model import observation
+from sspm_lib.model.parameters import Numbers
 from sspm_lib.model.priors import Priors
 from sspm_lib.model.problem import prepare
 from sspm_lib.model.series import Series
@@ -27,6 +28,18 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _WIDEST = 5.0  # A log standard error past this means that the likelihood has no peak to speak of.
+_SAME_PEAK = 1e-4  # A start agrees with the best if its −log L is within this.
+_CONVERGED = 1e-6  # The largest squared distance to the peak, in standard errors.
+
+
+class _Peak(NamedTuple):
+    """The best point. Derivatives are by the parameters and then each index's level."""
+
+    logs: Numbers  # Of r, K, φ, γ, each σo, each q, MSY and the last depletion, in scaled units.
+    jacobian: Numbers  # Of `logs`.
+    gradient: Numbers  # Of −log L.
+    hessian: Numbers
+    path: Numbers  # log(B / K) in each year.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +67,7 @@ class MaximumLikelihood:
 
     def __repr__(self) -> str:
         best = self.negative_log_likelihood
-        agreeing = (self.starts["negative_log_likelihood"] < best + 1e-4).sum()
+        agreeing = (self.starts["negative_log_likelihood"] < best + _SAME_PEAK).sum()
         return (
             f"Maximum likelihood for {self.stock.name!r}: {self.status}, −log L = {best:.4f}, "
             f"reached from {agreeing} of {len(self.starts)} starts."
@@ -73,9 +86,14 @@ def maximum_likelihood(
     """Fit deterministic dynamics to the indices, by BFGS from several starts at once.
 
     Args:
+        stock: The catch and the indices.
         shape: "schaefer", "fox", "free" or a fixed γ.
         phi: The first year's biomass over K, or "free".
         starts: Searches, from values of r between 0.05 and 1 and stocks that survive the catch.
+        seed: Of those starts.
+
+    Returns:
+        The best fit. A search that fails raises no error: see its `status`.
     """
     import pandas as pd
 
@@ -90,7 +108,9 @@ def maximum_likelihood(
         )
     if isinstance(stock, Stock) and stock.covariates:
         raise InputError("Maximum likelihood takes no covariates. Leave them out, or use fit.")
-    series, count = prepare(stock, given).series, len(stock.indices)
+    series = prepare(stock, given).series
+    count = len(stock.indices)
+    # Of r, K, φ and γ, then each σo and each level.
     free = np.array([True, True, free_phi, free_shape] + [True] * 2 * count)
     if min(stock.observations.values(), default=0) < 2 or series.observed.sum() <= free.sum():
         raise InputError(
@@ -98,24 +118,26 @@ def maximum_likelihood(
             "more values than parameters and two or more for each index, or use fit with priors."
         )
 
-    random, unit = np.random.default_rng(seed), stock.catch.max()
+    random = np.random.default_rng(seed)
+    unit = stock.catch.max()
     first = np.tile(np.log([1, 1, given.phi, 2 if free_shape else given.gamma]), (starts, 1))
+    # The range of log r is cut into equal parts, with one start in each.
     first[:, 0] = np.log(0.05) + np.log(20) * (np.arange(starts) + random.random(starts)) / starts
     first[:, 1] = random.uniform(0.05, 1.0, starts)
     first = np.hstack([first, np.full((starts, count), np.log(0.2))])
     began, ended, values = jax.device_get(_search(series, free[:-count], first))
     order = np.argsort(values)
-    logs, slopes, gradient, hessian, path = jax.device_get(_inspect(series, ended[order[0]]))
+    peak = jax.device_get(_inspect(series, ended[order[0]]))
 
-    path, hessian = path[: len(stock.years) + 1], hessian[np.ix_(free, free)]
-    status = _status(path, gradient[free], hessian)
-    error = np.full(len(logs), np.nan)
-    if status == "converged":
-        slopes = slopes[:, free]
-        error = np.sqrt(np.sum(slopes @ np.linalg.inv(hessian) * slopes, axis=1))
-    logs = logs + np.log(
-        [1, unit, 1, 1, *[1] * count, *np.exp(observation.index_centres(stock)) / unit, unit, 1]
-    )
+    path = peak.path[: len(stock.years) + 1]
+    hessian = peak.hessian[np.ix_(free, free)]
+    status = _status(path, peak.gradient[free], hessian)
+    error = np.full(len(peak.logs), np.nan)
+    if status == "converged":  # The delta method.
+        jacobian = peak.jacobian[:, free]
+        error = np.sqrt(np.sum(jacobian @ np.linalg.inv(hessian) * jacobian, axis=1))
+    q_units = np.exp(observation.index_centres(stock)) / unit
+    logs = peak.logs + np.log([1, unit, 1, 1, *[1] * count, *q_units, unit, 1])
     per_index = [f"{name}[{index}]" for name in ("sigma_o", "q") for index in stock.indices]
     estimates = pd.DataFrame(
         np.exp(logs[:, None] + np.outer(error, ndtri([0.5, 0.05, 0.95]))),
@@ -141,7 +163,7 @@ def _status(path: np.ndarray, gradient: np.ndarray, hessian: np.ndarray) -> str:
         return "collapsed"
     if not (np.isfinite(hessian).all() and np.linalg.eigvalsh(hessian)[0] > _WIDEST**-2):
         return "flat"
-    return "converged" if gradient @ np.linalg.solve(hessian, gradient) < 1e-6 else "stalled"
+    return "converged" if gradient @ np.linalg.solve(hessian, gradient) < _CONVERGED else "stalled"
 
 
 def _path(series: Series, theta: Array) -> Array:
@@ -188,8 +210,8 @@ def _search(series: Series, free: Array, start: Array) -> tuple[Array, Array, Ar
 
 
 @jax.jit
-def _inspect(series: Series, theta: Array) -> tuple[Array, ...]:
-    """The logs of the estimates and their Jacobian; the gradient and Hessian; and the path."""
+def _inspect(series: Series, theta: Array) -> _Peak:
+    """The estimates at `theta`, and the derivatives that give their intervals."""
     size = len(theta)
 
     def derived(full: Array) -> tuple[Any, Any]:
@@ -201,5 +223,5 @@ def _inspect(series: Series, theta: Array) -> tuple[Array, ...]:
         return both, both
 
     full = jnp.append(theta, _misfit(series, theta)[1])
-    (slopes, hessian), (logs, gradient) = jax.jacfwd(derived, has_aux=True)(full)
-    return logs, slopes, gradient, hessian, _path(series, theta)
+    (jacobian, hessian), (logs, gradient) = jax.jacfwd(derived, has_aux=True)(full)
+    return _Peak(logs, jacobian, gradient, hessian, _path(series, theta))

@@ -1,4 +1,4 @@
-"""The sampler for a stock without an index: offers of whole paths, in place of NUTS."""
+"""The sampler for a stock without an index: proposals of whole paths, in place of NUTS."""
 
 import threading
 from dataclasses import replace
@@ -15,7 +15,7 @@ from sspm_lib.model.problem import Problem
 from sspm_lib.runtime import float64
 from sspm_lib.statespace import viable
 
-_LEAST_EFFECTIVE = 0.02
+_LEAST_EFFECTIVE = 0.02  # With a lower effective share of proposals after warm-up, NUTS is used.
 _COMPILING = threading.Lock()
 
 
@@ -24,12 +24,14 @@ def warmed_up(problem: Problem, seed: tuple[int, ...], sampler: Sampler) -> Inde
     if not (isinstance(problem, Problem) and viable.suits(problem)):
         return None
     problem = replace(problem, parameterisation="centred")
-    size, moving = (BLOCK, len(problem.series.catch)), problem.parts(problem.moving)[0]
+    size = (BLOCK, len(problem.series.catch))
+    moving = problem.parts(problem.moving)[0]
     leaves, structure = jax.tree.flatten(problem)
     with _COMPILING:
         program = _program(structure, tuple(map(np.shape, leaves)), problem.name)
 
     def weigh(points: np.ndarray, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """A proposed path for each row of parameters: its values, and its log weight."""
         noise = np.dstack([*random.random((2, *size)), random.standard_normal(size)])
         with float64():
             values, log_weights = program(problem, points, noise)
@@ -43,6 +45,8 @@ def warmed_up(problem: Problem, seed: tuple[int, ...], sampler: Sampler) -> Inde
 
 @cache
 def _program(structure: Any, shapes: tuple, name: str | None) -> Any:
+    """`viable.offer` for a block of proposals, compiled for problems of this structure."""
+
     def offers(problem: Problem, *rows: Any) -> Any:
         # So few at a time stay in the processor's cache.
         return jax.lax.map(lambda row: viable.offer(problem, *row), rows, batch_size=25)

@@ -74,7 +74,9 @@ def offer(problem: Problem, own: Array, noise: Array) -> tuple[Array, Array]:
         chance = jnp.maximum(chance - chance.max(), _LOWEST_LOG_CHANCE)
         return chance, chance
 
-    def forward(x: Array, year: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array, Array]]:
+    def forward(
+        x: Array, year: tuple[Array, Array, Array, Array]
+    ) -> tuple[Array, tuple[Array, Array, Array]]:
         """The next log(B / K), the catch's standardised error, and their log proposal density."""
         catch, catch_sd, later, (*uniform, across) = year
         mean, spread = expected(x, catch, catch_sd)
