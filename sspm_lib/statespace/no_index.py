@@ -21,7 +21,7 @@ _COMPILING = threading.Lock()
 
 def warmed_up(problem: Problem, seed: tuple[int, ...], sampler: Sampler) -> Independent | None:
     """Chains that are ready to sample, or None if NUTS would do better."""
-    if not (isinstance(problem, Problem) and viable.suits(problem)):
+    if not viable.suits(problem):
         return None
     problem = replace(problem, parameterisation="centred")
     size = (BLOCK, len(problem.series.catch))

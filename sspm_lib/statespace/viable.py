@@ -97,7 +97,7 @@ def offer(problem: Problem, own: Array, noise: Array) -> tuple[Array, Array]:
     z, log_tilt = _tilted(chances[0], jnp.log(values["phi"]), start_sd, noise[0, :2])
     first = jnp.log(values["phi"]) + noisy[0] * start_sd * z
     steps = catches[:-1], catch_sds[:-1], chances[1:], noise[1:]
-    _, (path, errors, later_logs) = lax.scan(forward, first, steps)
+    path, errors, later_logs = lax.scan(forward, first, steps)[1]
     log_proposal = jnp.append(log_tilt - z**2 / 2 - jnp.log(start_sd), later_logs)
 
     catch_errors: list[Numbers] = [] if series.catch_sd is None else [errors, 0.0]
