@@ -25,6 +25,14 @@ CODE = _fingerprint(Path(__file__).parents[2])
 
 
 def versions() -> dict[str, str]:
-    """The software and the device on which the exact draws depend."""
-    machine = {"python": platform.python_version(), "device": f"{platform.machine()} {device()}"}
-    return {"sspm-lib": __version__} | {name: version(name) for name in _LIBRARIES} | machine
+    """The software and the machine on which the exact draws depend."""
+    libraries = {name: version(name) for name in _LIBRARIES}
+    machine = {"python": platform.python_version(), "device": _devices()}
+    return {"sspm-lib": __version__} | libraries | machine
+
+
+def _devices() -> str:
+    """What the machine has. Most fits run on the CPU even beside an accelerator."""
+    processor = f"{platform.machine()} cpu"
+    accelerator = device()
+    return processor if accelerator == "cpu" else f"{processor}, with {accelerator} available"
