@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING
 from sspm_lib.moved import on_first_use
 
 if TYPE_CHECKING:
+    from sspm_lib.app.configuration.batch_input import read_batch
     from sspm_lib.app.storage.netcdf import open_fit
     from sspm_lib.app.studies.audit import audit
     from sspm_lib.app.studies.batch import batch
+    from sspm_lib.app.studies.configured import fit_from_config
     from sspm_lib.app.studies.saving import save
     from sspm_lib.app.studies.variants import compare
     from sspm_lib.data import Stock, load, read
@@ -27,11 +29,13 @@ __all__ = [
     "batch",
     "compare",
     "fit",
+    "fit_from_config",
     "life_history",
     "load",
     "open_fit",
     "preset",
     "read",
+    "read_batch",
     "save",
 ]
 
@@ -42,9 +46,11 @@ _HOMES = {
     "statespace": "Fit Priors Sampler fit",
     "statespace.biology": "life_history",
     "statespace.presets": "preset",
+    "app.configuration.batch_input": "read_batch",
     "app.storage.netcdf": "open_fit",
     "app.studies.audit": "audit",
     "app.studies.batch": "batch",
+    "app.studies.configured": "fit_from_config",
     "app.studies.saving": "save",
     "app.studies.variants": "compare",
 }

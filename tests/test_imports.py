@@ -29,6 +29,7 @@ RANK = {
     "app": 10,
     "app.reading": 10,
     "app.storage": 11,
+    "app.configuration": 12,
     "app.report": 12,
     "app.studies": 13,
     "app.cli": 14,
@@ -100,6 +101,13 @@ def test_reading_data_loads_no_jax(code):
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"
 
 
+def test_settings_are_read_without_the_command_line():
+    modules = "sspm_lib.app.configuration.batch_input, sspm_lib.app.studies.configured"
+    script = f"import sys, {modules}; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert not {"argparse", "sspm_lib.app.cli"} & {*loaded}
+
+
 def test_what_a_command_prints_with_loads_no_heavy_library():
     modules = "sspm_lib.app.cli.command, sspm_lib.app.report.phrases, sspm_lib.app.storage.formats"
     script = f"import sys, {modules}; print(*sys.modules)"
@@ -119,7 +127,11 @@ def test_each_package_is_an_attribute_after_a_plain_import():
 
 
 def test_a_released_path_leads_to_the_very_module_that_moved():
-    for old, new in [("cli.main", "cli.command"), ("data.reader", "reading.reader")]:
+    for old, new in [
+        ("cli.main", "cli.command"),
+        ("data.reader", "reading.reader"),
+        ("cli.rows", "configuration.rows"),
+    ]:
         assert import_module(f"sspm_lib.{old}") is import_module(f"sspm_lib.app.{new}")
     with pytest.raises(ModuleNotFoundError):
         import_module("sspm_lib.storage.nothing")

@@ -4,12 +4,13 @@ import argparse
 import os
 from typing import TYPE_CHECKING
 
-from sspm_lib.app.cli import values
 from sspm_lib.app.cli.console import SAMPLER_FAILED, Outcome, aligned, paragraphs, tell
-from sspm_lib.app.cli.fitting_options import add_fitting_options, base_layers, case_of
+from sspm_lib.app.cli.fitting_options import add_fitting_options, base_layers
 from sspm_lib.app.cli.reading_options import add_source
+from sspm_lib.app.configuration import values
+from sspm_lib.app.configuration.cases import case_of
+from sspm_lib.app.configuration.settings import Settings, merged, spelled
 from sspm_lib.app.storage.folder import ADVICE_FILES, Folder
-from sspm_lib.app.studies.settings import Settings, merged, spelled
 from sspm_lib.data.examples import BUNDLED_UNITS
 from sspm_lib.errors import InputError
 

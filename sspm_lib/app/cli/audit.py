@@ -3,10 +3,11 @@
 import argparse
 
 from sspm_lib.app.cli.console import SAMPLER_FAILED, Outcome, aligned, paragraphs, tell
-from sspm_lib.app.cli.fitting_options import add_fitting_options, base_layers, case_of
+from sspm_lib.app.cli.fitting_options import add_fitting_options, base_layers
 from sspm_lib.app.cli.reading_options import add_source
+from sspm_lib.app.configuration.cases import case_of
+from sspm_lib.app.configuration.settings import merged
 from sspm_lib.app.storage.folder import AUDIT_FILES, Folder
-from sspm_lib.app.studies.settings import merged
 from sspm_lib.errors import InputError
 
 
@@ -21,7 +22,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Outcome:
     layers = base_layers(args)
-    stock, options, _, remarks = case_of(layers, args.quiet)
+    case = case_of(layers, args.quiet)
+    options = dict(case.options)
     out = merged(*layers).get("out")
     folder = None if out is None else Folder(out, "audit", AUDIT_FILES)
     options.pop("catchability", None)
@@ -30,13 +32,13 @@ def run(args: argparse.Namespace) -> Outcome:
             options["grid"] = [*map(float, args.grid.split(","))]
         except ValueError:
             raise InputError(f"--grid {args.grid} cannot be read. Write 0.3,0.4,0.5.") from None
-    for remark in remarks:
+    for remark in case.remarks:
         tell(remark)
 
     from sspm_lib.app.report import phrases
     from sspm_lib.app.studies.audit import audit
 
-    result = audit(stock, **options)
+    result = audit(case.stock, **options)
     if not args.quiet:
         tell("Mapping the bias under this stock's fishing history.")
     summary = result.to_dict()
@@ -47,10 +49,10 @@ def run(args: argparse.Namespace) -> Outcome:
         tell(f"Wrote {folder.path / 'audit.html'} and its tables.")
     cautions = [f"Caution: {caution}" for caution in result.cautions]
     for line in [*result.warnings, *cautions] if args.json else ():
-        if line not in remarks:
+        if line not in case.remarks:
             tell(line)
     lines = [
-        *paragraphs(f"{stock.name}: {result.headline}"),
+        *paragraphs(f"{case.stock.name}: {result.headline}"),
         "",
         *aligned(phrases.shape_rows(summary)),
         "* The assumed curve. Rows are medians; the range holds every 90% interval.",

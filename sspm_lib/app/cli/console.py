@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from sspm_lib.app.reading.options import Question
-from sspm_lib.data import Stock
 from sspm_lib.errors import InputError, printable
 
 SAMPLER_FAILED = 3
@@ -38,11 +37,6 @@ def refuse(error: InputError, command: str) -> None:
     for flags, meaning in error.readings.items():
         tell(f"  # {meaning}")
         tell(f"  {shlex.join(words[:end])} {flags} {shlex.join(words[end:])}".rstrip())
-
-
-def remarks(stock: Stock) -> list[str]:
-    """What the reader has to say: its cautions first, and then its routine notes."""
-    return [f"{'Caution' if note in stock.cautions else 'Note'}: {note}" for note in stock.notes]
 
 
 def paragraphs(*texts: str) -> list[str]:

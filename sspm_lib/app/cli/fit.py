@@ -4,15 +4,16 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sspm_lib.app.cli.config import BASE
 from sspm_lib.app.cli.console import SAMPLER_FAILED, Outcome, aligned, paragraphs, tell
-from sspm_lib.app.cli.fitting_options import Case, add_fitting_options, case_of, layers_of, naming
+from sspm_lib.app.cli.fitting_options import add_fitting_options, layers_of
 from sspm_lib.app.cli.reading_options import add_source
+from sspm_lib.app.configuration.cases import Case
+from sspm_lib.app.configuration.config_file import BASE
+from sspm_lib.app.configuration.settings import merged
 from sspm_lib.app.reading.grid import named
 from sspm_lib.app.storage.folder import VARIANTS_FILES, Folder, fit_file_names, folder_names
 from sspm_lib.app.storage.formats import fit_summary
-from sspm_lib.app.studies.settings import merged
-from sspm_lib.errors import check_count
+from sspm_lib.app.studies.configured import checked_cases, fit_case, fit_variants
 
 if TYPE_CHECKING:
     from sspm_lib.statespace import Fit, Retrospective
@@ -33,10 +34,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Outcome:
     layers = layers_of(args)
-    out, cases = merged(*layers[BASE]).get("out"), {}
-    for name, own in layers.items():
-        with naming(name):
-            cases[name] = _checked(case_of(own, args.quiet))
+    out = merged(*layers[BASE]).get("out")
+    cases = checked_cases(layers, args.quiet)
     if len(cases) > 1:
         return _variants(cases, out, args)
 
@@ -44,7 +43,7 @@ def run(args: argparse.Namespace) -> Outcome:
     folder = None if out is None else _folder(out, case)
     for remark in case.remarks:
         tell(remark)
-    result, retro = _fitted(case)
+    result, retro = fit_case(case, tell)
     summary = fit_summary(result, retro)
     verdict = [
         result.diagnostics.verdict,
@@ -52,8 +51,9 @@ def run(args: argparse.Namespace) -> Outcome:
         *(f"Caution: {caution}" for caution in summary["cautions"]),
     ]
     if args.json:
-        for line in (line for line in verdict if line not in case.remarks):
-            tell(line)
+        for line in verdict:
+            if line not in case.remarks:
+                tell(line)
     if folder:
         if not args.quiet:
             tell("Running the checks and drawing the report.")
@@ -68,53 +68,25 @@ def run(args: argparse.Namespace) -> Outcome:
     )
 
 
-def _checked(case: Case) -> Case:
-    check_count("--retro", peels := case.settings.get("retro", 0), 0)
-    if peels:
-        from sspm_lib.statespace import peel
-
-        peel(case.stock, peels)  # Refuses too short a series before any sampling.
-    return case
-
-
 def _folder(path: str | Path, case: Case) -> Folder:
     return Folder(path, "fit", fit_file_names(bool(case.settings.get("retro"))))
 
 
-def _fitted(case: Case) -> "tuple[Fit, Retrospective | None]":
-    from sspm_lib.statespace import fit, retrospective
-
-    result, progress = fit(case.stock, **case.options), case.options["progress"]
-    if progress:
-        times = ", then ".join(f"{attempt.seconds:.1f} s" for attempt in result.attempts)
-        tell(f"{'Optimising' if result.priors.laplace else 'Sampling'} took {times}.")
-    peels = case.settings.get("retro")
-    return result, retrospective(result, peels, progress=progress) if peels else None
-
-
 def _variants(cases: dict[str, Case], out: str | None, args: argparse.Namespace) -> Outcome:
     from sspm_lib.app.report import variant_phrases as words
-    from sspm_lib.app.studies.variants import check_comparable, compare
 
-    check_comparable({name: case.stock for name, case in cases.items()})
-    if folder := None if out is None else Folder(out, "fit", VARIANTS_FILES):
+    folder = None if out is None else Folder(out, "fit", VARIANTS_FILES)
+    if folder:
         for name, place in folder_names(cases).items():
-            _folder(folder.path / place, cases[name])
-    results, said = dict[str, "Fit | Retrospective"](), set[str]()
-    for name, case in cases.items():
-        if not args.quiet:
-            tell(f"Variant {name!r}:")
-        for remark in (remark for remark in case.remarks if remark not in said):
-            tell(remark)
-            said.add(remark)
-        result, retro = _fitted(case)
-        results[name] = retro or result
-    comparison = compare(results)
+            _folder(folder.path / place, cases[name])  # Refuses a file that is in the way.
+    comparison = fit_variants(cases, tell)
     summary = comparison.to_dict()
     cautions = [f"Caution: {caution}" for caution in summary["cautions"]]
-    for line in [*summary["warnings"], *cautions] if args.json else ():
-        if line not in said:
-            tell(line)
+    if args.json:
+        told = {remark for case in cases.values() for remark in case.remarks}
+        for line in [*summary["warnings"], *cautions]:
+            if line not in told:
+                tell(line)
     if folder:
         if not args.quiet:
             tell("Running the checks and drawing the reports.")

@@ -5,9 +5,10 @@ import math
 
 import numpy as np
 
-from sspm_lib.app.cli.console import Outcome, aligned, remarks, tell
+from sspm_lib.app.cli.console import Outcome, aligned, tell
 from sspm_lib.app.cli.flags import typed
-from sspm_lib.app.cli.reading_options import add_source, read_source
+from sspm_lib.app.cli.reading_options import add_source
+from sspm_lib.app.configuration.cases import read_source, stock_remarks
 from sspm_lib.data import Stock
 
 _ROLE_FIELDS = ("table", "column", "role", "reason")
@@ -19,7 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Outcome:
     stock = read_source(typed(args))
-    notes = remarks(stock)
+    notes = stock_remarks(stock)
     if args.json:
         for note in notes:
             tell(note)

@@ -2,13 +2,8 @@
 
 import argparse
 
-from sspm_lib import data
-from sspm_lib.app.cli.flags import READING, add_flags
-from sspm_lib.app.reading.options import Options
-from sspm_lib.app.reading.reader import FOR_ANY_STOCK
-from sspm_lib.app.reading.series import narrowed
-from sspm_lib.app.studies.settings import Settings, reading
-from sspm_lib.errors import InputError
+from sspm_lib.app.cli.flags import add_flags
+from sspm_lib.app.configuration.flags import READING
 
 
 def add_source(parser: argparse.ArgumentParser, count: str = "*") -> None:
@@ -26,17 +21,3 @@ def add_source(parser: argparse.ArgumentParser, count: str = "*") -> None:
 def add_reading_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading", "COL is a column's name, or its number from 1.")
     add_flags(group, READING)
-
-
-def sources_of(settings: Settings) -> list[str]:
-    if not settings.get("sources"):
-        raise InputError("There is nothing to read. Name a file, or give --config with sources.")
-    return settings["sources"]
-
-
-def read_source(settings: Settings) -> data.Stock:
-    if "data" not in settings:
-        return data.read(*sources_of(settings), **reading(settings))
-    if (options := Options(**reading(settings))).beyond():
-        raise InputError(f"The config file holds the data itself, so only {FOR_ANY_STOCK}.")
-    return narrowed(settings["data"], options)

@@ -18,10 +18,9 @@ import numpy as np
 import pytest
 
 from sspm_lib import InputError, Priors, Sampler, Stock, data
-from sspm_lib.app.cli import batch as batch_command
 from sspm_lib.app.cli import command as cli
+from sspm_lib.app.configuration.settings import OF_INDEX, OF_STOCK, OF_YEAR
 from sspm_lib.app.studies import audit, batch, saving
-from sspm_lib.app.studies.settings import OF_INDEX, OF_STOCK, OF_YEAR
 from sspm_lib.checks import peels
 from sspm_lib.model import problem
 from sspm_lib.model.options import LIMITED
@@ -110,7 +109,7 @@ def sent(folder, monkeypatch):
     monkeypatch.chdir(folder)
     monkeypatch.setattr(cli, "_parser", lambda: PARSER)
     monkeypatch.setattr(data, "read", remembered(data.read))
-    monkeypatch.setattr(batch_command, "read_stocks", remembered(data.read_stocks))
+    monkeypatch.setattr(data, "read_stocks", remembered(data.read_stocks))
     prepare = remembered(problem.prepare, lambda stock, priors, *_: exactly(stock, priors))
     monkeypatch.setattr(problem, "prepare", prepare)
     monkeypatch.setattr(fitting, "prepare", prepare)

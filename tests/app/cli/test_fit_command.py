@@ -9,8 +9,9 @@ import pytest
 
 import sspm_lib
 from sspm_lib.app.cli.command import main
-from sspm_lib.app.cli.fitting_options import add_fitting_options, case_of
+from sspm_lib.app.cli.fitting_options import add_fitting_options
 from sspm_lib.app.cli.flags import typed
+from sspm_lib.app.configuration.cases import case_of
 from sspm_lib.app.report import phrases
 from sspm_lib.app.storage.folder import fit_file_names
 from tests.made_up import stock_of

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from sspm_lib import load
-from sspm_lib.app.cli.flags import FLAGS, MODEL, SAMPLER
-from sspm_lib.app.cli.values import switch
-from sspm_lib.app.studies import settings
+from sspm_lib.app.configuration import settings
+from sspm_lib.app.configuration.flags import FLAGS, MODEL, SAMPLER
+from sspm_lib.app.configuration.values import switch
 from sspm_lib.model.options import OPTIONS
 from sspm_lib.model.priors import BELIEFS, names
 

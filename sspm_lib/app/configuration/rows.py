@@ -5,13 +5,9 @@ import re
 from functools import partial
 from typing import Any
 
-from sspm_lib.app.cli import cmsy_id, values
-from sspm_lib.app.cli.flags import FLAGS, MODEL, parsed
-from sspm_lib.app.reading.cells import is_number
-from sspm_lib.app.reading.grid import named
-from sspm_lib.app.reading.options import pick
-from sspm_lib.app.reading.prior_table import PriorTable
-from sspm_lib.app.studies.settings import (
+from sspm_lib.app.configuration import cmsy_id, values
+from sspm_lib.app.configuration.flags import FLAGS, MODEL, parsed
+from sspm_lib.app.configuration.settings import (
     OF_INDEX,
     OF_YEAR,
     Settings,
@@ -19,6 +15,10 @@ from sspm_lib.app.studies.settings import (
     merged,
     without_index,
 )
+from sspm_lib.app.reading.cells import is_number
+from sspm_lib.app.reading.grid import named
+from sspm_lib.app.reading.options import pick
+from sspm_lib.app.reading.prior_table import PriorTable
 from sspm_lib.errors import InputError
 from sspm_lib.model.declarations import optional
 

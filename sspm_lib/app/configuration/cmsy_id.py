@@ -4,10 +4,10 @@ import math
 import re
 from typing import Any
 
-from sspm_lib.app.cli import values
+from sspm_lib.app.configuration import values
+from sspm_lib.app.configuration.settings import Settings
 from sspm_lib.app.reading.grid import quoted
 from sspm_lib.app.reading.prior_table import PriorTable
-from sspm_lib.app.studies.settings import Settings
 from sspm_lib.errors import InputError
 
 _BIOMASS_Q = (0.9, 1.1)

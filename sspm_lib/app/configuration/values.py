@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from sspm_lib.app.studies.settings import OF_INDEX, OF_STOCK, OF_YEAR, WITH_MEMBERS, Settings
+from sspm_lib.app.configuration.settings import OF_INDEX, OF_STOCK, OF_YEAR, WITH_MEMBERS, Settings
 from sspm_lib.errors import InputError
 
 Parser = Callable[[Any], Any]

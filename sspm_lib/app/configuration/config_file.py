@@ -2,12 +2,11 @@
 
 import os
 from difflib import get_close_matches
-from typing import Any
+from typing import Any, NamedTuple
 
-from sspm_lib.app.cli.console import tell
-from sspm_lib.app.cli.flags import FLAGS, parsed
+from sspm_lib.app.configuration.flags import FLAGS, parsed
+from sspm_lib.app.configuration.settings import OF_INDEX, OF_STOCK, OF_YEAR, Settings
 from sspm_lib.app.storage.config import read_toml, saved_stock
-from sspm_lib.app.studies.settings import OF_INDEX, OF_STOCK, OF_YEAR, Settings
 from sspm_lib.data.examples import BUNDLED_UNITS
 from sspm_lib.errors import InputError
 
@@ -17,11 +16,22 @@ _TABLES = ("variants", "data", "saved_priors")
 _KEPT = 300  # Characters at each end of a long message: more than any cure has.
 
 
-def read_config(path: str) -> tuple[Settings, dict[str, Settings]]:
-    """The base case, and what each variant changes. Paths start from the file's own folder."""
+class Config(NamedTuple):
+    """A config file's `base` case, what each of its `variants` changes, and `cautions` about it."""
+
+    base: Settings
+    variants: dict[str, Settings]
+    cautions: list[str]
+
+    def layers(self, overrides: Settings) -> dict[str, list[Settings]]:
+        """The base case and then each variant, as layers of settings with `overrides` on top."""
+        names = (BASE, *self.variants)
+        return {name: [self.base, self.variants.get(name, {}), overrides] for name in names}
+
+
+def read_config(path: str) -> Config:
+    """Read a TOML file of settings. The paths in it start from its own folder."""
     content, cautions = read_toml(path)
-    for caution in cautions:
-        tell(f"Caution: {caution}")
     folder = os.path.dirname(os.path.expanduser(path))
     variants = content.pop("variants", {})
     if not (isinstance(variants, dict) and all(isinstance(v, dict) for v in variants.values())):
@@ -32,15 +42,23 @@ def read_config(path: str) -> tuple[Settings, dict[str, Settings]]:
         if not name.strip() or (name == BASE and own):
             problem = f"a variant cannot be named {name!r}. The top of the file is the base case"
             raise InputError(f"{path}: {problem}, and each variant needs a name of its own.")
-        for key in own.keys() & {"out", "variants"}:
-            raise InputError(
-                f"{path}: variant {name!r} sets {key}. Move it to the top of the file."
-            )
-    changes = {n: _settings(own, folder, f"{path}, variant {n!r}") for n, own in variants.items()}
-    return _settings(content, folder, path), changes
+        for key in ("out", "variants"):
+            if key in own:
+                raise InputError(
+                    f"{path}: variant {name!r} sets {key}. Move it to the top of the file."
+                )
+    changes = {n: settings_of(own, folder, f"{path}, variant {n!r}") for n, own in variants.items()}
+    return Config(settings_of(content, folder, path), changes, cautions)
 
 
-def _settings(table: dict[str, Any], folder: str, place: str) -> Settings:
+def settings_of(table: dict[str, Any], folder: str, place: str) -> Settings:
+    """The settings in one table of a config file.
+
+    Args:
+        table: Values by the names of their flags.
+        folder: Where relative paths start.
+        place: What an error begins with.
+    """
     found: Settings = {}
     try:
         for key, value in table.items():
