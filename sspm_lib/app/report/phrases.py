@@ -57,6 +57,11 @@ _CHECKS = {
     "persistence": "Persistence of all indices' residuals",
 }
 _PEELED = ("biomass", "b_over_bmsy", "f_over_fmsy")
+# The probabilities from which a statement is called likely, and very likely.
+_LIKELY = 2 / 3
+_VERY_LIKELY = 0.9
+
+Table = list[list[str]]  # Rows of cells, with the headings first.
 
 
 def figure(value: float | None) -> str:
@@ -105,7 +110,8 @@ def rate(priors: Priors) -> str:
 
 def heading(stock: Stock, priors: Priors) -> str:
     """What was fitted to what."""
-    years, count = stock.years, len(stock.indices)
+    years = stock.years
+    count = len(stock.indices)
     indices = f"and {count} abundance {'index' if count == 1 else 'indices'}" if count else "alone"
     preset = f", under the {priors.preset} preset" if priors.preset else ""
     time = " in continuous time" if priors.steps else ""
@@ -115,9 +121,10 @@ def heading(stock: Stock, priors: Priors) -> str:
     )
 
 
-def estimate_rows(fit: Fit) -> list[list[str]]:
+def estimate_rows(fit: Fit) -> Table:
     """A table of the estimates, headings first, with what a manager asks for at the top."""
-    stock, summary = fit.stock, fit.to_dict()
+    stock = fit.stock
+    summary = fit.to_dict()
     words = {
         "unit": f" ({stock.unit})" if stock.unit else "",
         "yearly": f" ({stock.unit} a year)" if stock.unit else "",
@@ -129,22 +136,22 @@ def estimate_rows(fit: Fit) -> list[list[str]]:
     estimates = summary["estimates"] | final
     meanings = {name: own.meaning or name for name, own in declared().items()} | _DERIVED
     first = [name for name in _DERIVED if not name.endswith("_deterministic")]
-    rows = [
-        (meanings.get(name.partition("[")[0], name).format(**words), name, estimates[name])
-        for name in dict.fromkeys(["msy", *first, *meanings, *estimates])
-        if name in estimates
-    ]
+
+    def row(meaning: str, name: str, estimate: Mapping[str, float | None]) -> list[str]:
+        return [meaning, name, *map(figure, estimate.values())]
+
+    rows = [["Quantity", "Name", "Estimate" if fit.priors.laplace else "Median", "5%", "95%"]]
+    for name in dict.fromkeys(["msy", *first, *meanings, *estimates]):
+        if name in estimates:
+            parameter = name.partition("[")[0]
+            meaning = meanings.get(parameter, name).format(**words)
+            rows.append(row(meaning, name, estimates[name]))
     for index, own in summary["indices"].items():
-        rows += [(meanings[name], f"{name}[{index}]", own[name]) for name in own]
-    return [
-        ["Quantity", "Name", "Estimate" if fit.priors.laplace else "Median", "5%", "95%"],
-        *([meaning, name, *map(figure, estimate.values())] for meaning, name, estimate in rows),
-    ]
+        rows += [row(meanings[name], f"{name}[{index}]", own[name]) for name in own]
+    return rows
 
 
-def prior_rows(
-    stock: Stock, priors: Priors, contraction: pd.DataFrame | None = None
-) -> list[list[str]]:
+def prior_rows(stock: Stock, priors: Priors, contraction: pd.DataFrame | None = None) -> Table:
     """A table of the priors, and of what the data did to each if `contraction` is given."""
     family = family_of(priors.options)
     rows = [["Parameter", "Prior"]] + [
@@ -156,32 +163,33 @@ def prior_rows(
         rows += [[f"{name}@{year}", describe(prior)] for year, prior in years.items()]
     if contraction is None:
         return rows
-    moves = {name: [f"{value:z.2f}" for value in row] for name, row in contraction.iterrows()}
-    rows += [[name, "follows from the others"] for name in moves if name not in dict(rows)]
-    moves["Parameter"] = ["Contraction", "Shift"]
-    return [row + moves.get(row[0], ["", ""]) for row in rows]
+    scores = {name: [f"{value:z.2f}" for value in row] for name, row in contraction.iterrows()}
+    stated = {name for name, _ in rows}
+    rows += [[name, "follows from the others"] for name in scores if name not in stated]
+    scores["Parameter"] = ["Contraction", "Shift"]
+    return [row + scores.get(row[0], ["", ""]) for row in rows]
 
 
-def check_rows(checks: Checks) -> list[list[str]]:
+def check_rows(checks: Checks) -> Table:
     """A table of the checks and their p-values."""
     rows = [["Series", "Check", "p-value", "Result"]]
     for row in checks.table().itertuples():
-        result = [f"{row.p_value:.3f}", "FLAGGED" if row.flagged else "passed"]
-        skipped = math.isnan(row.p_value)
-        rows.append(
-            [row.series, _CHECKS[row.check], *(["n/a", "too short"] if skipped else result)]
-        )
+        if math.isnan(row.p_value):
+            result = ["n/a", "too short"]
+        else:
+            result = [f"{row.p_value:.3f}", "FLAGGED" if row.flagged else "passed"]
+        rows.append([row.series, _CHECKS[row.check], *result])
     return rows
 
 
-def checklist_rows(checklist: pd.DataFrame) -> list[list[str]]:
+def checklist_rows(checklist: pd.DataFrame) -> Table:
     """A table of ICES's criteria."""
     results = {True: "met", False: "NOT MET", None: "not judged"}
     rows = [[one.criterion, results[one.met], one.evidence] for one in checklist.itertuples()]
     return [["Criterion", "Result", "Evidence"], *rows]
 
 
-def retrospective_rows(retro: Retrospective) -> list[list[str]]:
+def retrospective_rows(retro: Retrospective) -> Table:
     """A table of Mohn's rho and hindcast skill."""
     scores = {f"Mohn's rho, {name}": retro.rho[name] for name in _PEELED}
     scores |= {f"Hindcast MASE, {index}": score for index, score in retro.mase.items()}
@@ -191,17 +199,16 @@ def retrospective_rows(retro: Retrospective) -> list[list[str]]:
     ]
 
 
-def shape_rows(audit: Mapping[str, Any]) -> list[list[str]]:
+def shape_rows(audit: Mapping[str, Any]) -> Table:
     """A table of each shape's medians and the range over them all, from `Audit.to_dict`."""
     names = [*audit["range"]]
     rows = [["B_MSY/K", *(AUDITED[name] for name in names), "P(B<B_MSY)", "P(F>F_MSY)"]]
     for shape in audit["shapes"]:
         share = shape["b_msy_over_k"]
-        rows.append(
-            [f"{share:.3g}" + " *" * (share == audit["assumed"])]
-            + [figure(shape["estimates"][name]["median"]) for name in names]
-            + [chance(shape["status"][event]) for event in ("b_below_bmsy", "f_above_fmsy")]
-        )
+        mark = " *" if share == audit["assumed"] else ""
+        medians = [figure(shape["estimates"][name]["median"]) for name in names]
+        chances = [chance(shape["status"][event]) for event in ("b_below_bmsy", "f_above_fmsy")]
+        rows.append([f"{share:.3g}{mark}", *medians, *chances])
     for label, end in (("Range from", "lower"), ("Range to", "upper")):
         rows.append([label, *(figure(audit["range"][name][end]) for name in names), "", ""])
     return rows
@@ -212,11 +219,10 @@ def status_headline(status: Mapping[str, float]) -> str:
 
     def answer(probability: float, yes: str, no: str, unsure: str) -> str:
         firmest = max(probability, 1 - probability)
-        if firmest < 2 / 3:
+        if firmest < _LIKELY:
             return unsure
-        return (yes if probability > 0.5 else no).format(
-            "very likely" if firmest >= 0.9 else "likely"
-        )
+        sentence = yes if probability > 0.5 else no
+        return sentence.format("very likely" if firmest >= _VERY_LIKELY else "likely")
 
     biomass = answer(
         status["b_below_bmsy"],
@@ -235,17 +241,21 @@ def status_headline(status: Mapping[str, float]) -> str:
 
 def status_sentences(fit: Fit) -> list[str]:
     """The headline, and then the numbers behind it."""
-    stock, status = fit.stock, fit.status
-    estimates, unit = fit.to_dict()["estimates"], f" {stock.unit}".rstrip()
+    stock = fit.stock
+    status = fit.status
+    summary = fit.to_dict()
+    estimates = summary["estimates"]
+    unit = f" {stock.unit}".rstrip()
     if estimates["b_over_bmsy"]["median"] is None:
         return ["No status can be given, because the draws are not numbers."]
-    headline, catch = status_headline(status), f"The catch was {figure(stock.catch[-1])}{unit}"
+    headline = status_headline(status)
     if not stock.indices:
         headline = f"With no index, status comes from the priors. By them, t{headline[1:]}"
+    catch = f"The catch was {figure(stock.catch[-1])}{unit}"
     if fit.priors.underreporting:
         true = figure(np.median(fit.draws["catch"][..., -1]))
         catch += f" as reported, and about {true}{unit} in all"
-    ends = [*map(interval, fit.to_dict().get("final", {}).values())]
+    ends = [*map(interval, summary.get("final", {}).values())]
     return [
         headline,
         f"At the start of {stock.years[-1]}, biomass was {interval(estimates['b_over_bmsy'])} "
@@ -261,27 +271,33 @@ def status_sentences(fit: Fit) -> list[str]:
 
 def productivity_sentences(stock: Stock, priors: Priors) -> list[str]:
     """Which productivity the reference points and projections use, if it changes."""
-    choice, which = priors.reference_productivity, []
-    trends = bool(priors.regimes) or priors.sigma_r is not None
-    if not (trends or stock.covariates):
+    changes_by_year = bool(priors.regimes) or priors.sigma_r is not None
+    if not (changes_by_year or stock.covariates):
         return []
-    if choice == "current":
-        which += [f"that of {stock.years[-1]}"] * trends
-        which += ["with each covariate at its mean"] * bool(stock.covariates)
-        which[0] = which[0] if trends else f"that {which[0]}"
+    choice = priors.reference_productivity
+    if choice == "mean":
+        which = "its geometric mean over all years"
+    elif choice != "current":
+        which = f"that of {choice}"
+    elif not changes_by_year:
+        which = "that with each covariate at its mean"
+    elif stock.covariates:
+        which = f"that of {stock.years[-1]}, with each covariate at its mean"
     else:
-        which += ["its geometric mean over all years" if choice == "mean" else f"that of {choice}"]
-    return [f"Productivity changes. Reference points and projections use {', '.join(which)}."]
+        which = f"that of {stock.years[-1]}"
+    return [f"Productivity changes. Reference points and projections use {which}."]
 
 
-def full_assessment_rows(fit: Fit) -> list[list[str]]:
+def full_assessment_rows(fit: Fit) -> Table:
     """The model's status beside that which a full assessment would probably find, if we can say."""
     summary = fit.to_dict()
     rows = [
         [AUDITED[name], interval(summary["estimates"][name]), interval(estimate)]
         for name, estimate in summary.get("full_assessment", {}).items()
     ]
-    return rows and [[f"In {fit.stock.years[-1]}", "This model", "A full assessment"], *rows]
+    if not rows:
+        return []
+    return [[f"In {fit.stock.years[-1]}", "This model", "A full assessment"], *rows]
 
 
 def full_assessment_sentences(fit: Fit) -> list[str]:

@@ -1,17 +1,12 @@
 """Config files as TOML, and the one in a fit's folder, which holds the data too."""
 
-import json
-import math
 import os
 import re
-import textwrap
 import tomllib
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from sspm_lib import __version__
 from sspm_lib.app.reading.delimited import to_utf8
@@ -19,6 +14,7 @@ from sspm_lib.app.reading.grid import named
 from sspm_lib.app.reading.sources import MAX_BYTES
 from sspm_lib.app.storage.folder import is_as_written
 from sspm_lib.app.storage.toml_limits import check_limits, check_lines
+from sspm_lib.app.storage.toml_writer import to_toml
 from sspm_lib.data import Stock
 from sspm_lib.errors import InputError
 
@@ -99,12 +95,15 @@ def _is_cut_short(text: str) -> bool:
 
 def _may_be_cut_short(content: Mapping[str, Any], path: str) -> str:
     """The caution for an earlier release's file. It names what the last tables hold."""
+
+    def names_in(table: object) -> str:
+        return named(table) if isinstance(table, dict) and table else "none"
+
     holds = "no data"
-    if isinstance(data := content.get("data"), dict):
-        indices, errors = (
-            named(table) if isinstance(table := data.get(key), dict) and table else "none"
-            for key in ("indices", "se")
-        )
+    data = content.get("data")
+    if isinstance(data, dict):
+        indices = names_in(data.get("indices"))
+        errors = names_in(data.get("se"))
         holds = f"these indices: {indices}; and standard errors for these: {errors}"
     return (
         f"{path} was saved by an earlier release, so nothing shows whether it has been cut short. "
@@ -113,7 +112,13 @@ def _may_be_cut_short(content: Mapping[str, Any], path: str) -> str:
 
 
 def fit_config(fit: "Fit", retro: int, settings: Mapping[str, Any] | None) -> bytes:
-    """The file that repeats a fit: the `settings` that made it, or else a record of its priors."""
+    """The content of the config file that repeats a fit, with its data.
+
+    Args:
+        fit: The fit to repeat.
+        retro: The number of peels in its retrospective analysis, or 0.
+        settings: The settings that made it. Without them, a record of its priors is written.
+    """
     from sspm_lib.statespace import Sampler
 
     top = {"seed": fit.seed, "retro": retro, "catchability": fit.catchability}
@@ -126,7 +131,8 @@ def fit_config(fit: "Fit", retro: int, settings: Mapping[str, Any] | None) -> by
     if settings is None:
         from sspm_lib.app.storage.prior_records import to_record
 
-        top["saved_priors"] = record = to_record(fit.priors)
+        record = to_record(fit.priors)
+        top["saved_priors"] = record
         for name in _unrecorded(record):
             heading += f"# But the prior on {name} {_UNWRITTEN}.\n"
     else:
@@ -137,6 +143,7 @@ def fit_config(fit: "Fit", retro: int, settings: Mapping[str, Any] | None) -> by
 
 
 def _nested(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Flat settings as a config file holds them: `prior r` becomes `r` in the table `prior`."""
     found: dict[str, Any] = {}
     for key, value in settings.items():
         flag, keyed, part = key.partition(" ")
@@ -170,6 +177,7 @@ def saved_stock(table: Mapping[str, Any]) -> Stock:
 
 
 def _unrecorded(record: Mapping[str, Any]) -> list[str]:
+    """The parameters whose priors a record holds in words only."""
     return [name for name, prior in record.items() if "'unrecorded':" in repr(prior)]
 
 
@@ -177,48 +185,11 @@ def saved_priors(record: Mapping[str, Any], replaced: Collection[str]) -> "Prior
     """The priors that a file's [saved-priors] holds, which must be whole but for the `replaced`."""
     from sspm_lib.app.storage.prior_records import from_record
 
-    for name in (name for name in _unrecorded(record) if name not in replaced):
-        raise InputError(f"The prior on {name} {_UNWRITTEN}, or with --prior.")
+    missing = [name for name in _unrecorded(record) if name not in replaced]
+    if missing:
+        raise InputError(f"The prior on {missing[0]} {_UNWRITTEN}, or with --prior.")
     try:
         return from_record(record)
     except (TypeError, ValueError, LookupError, AttributeError) as error:
         cure = "Restore it, and make changes under [prior]."
         raise InputError(f"[saved-priors] cannot be used ({error}). {cure}") from None
-
-
-def to_toml(table: Mapping[str, Any]) -> str:
-    """Nested mappings as TOML, which has no None. Each number is written to its last digit."""
-    return "\n".join(_lines(table, ())).lstrip() + "\n"
-
-
-def _lines(table: Mapping[str, Any], path: tuple[str, ...]) -> Iterator[str]:
-    given = {name: value for name, value in table.items() if value is not None}
-    below = [n for n, v in given.items() if isinstance(v, Mapping) and path in ((), ("data",))]
-    for name in (name for name in given if name not in below):
-        line = f"{_key(name)} = {_value(value := given[name])}"
-        if len(line) > 100 and isinstance(value, np.ndarray):
-            rows = textwrap.wrap(_value(value)[1:-1], 98, break_on_hyphens=False)
-            line = "\n".join([f"{_key(name)} = [", *(f"  {row}" for row in rows), "]"])
-        elif len(line) > 100 and isinstance(value, list | tuple):
-            line = "\n".join([f"{_key(name)} = [", *(f"  {_value(one)}," for one in value), "]"])
-        yield line
-    for name in below:
-        yield f"\n[{'.'.join(map(_key, (*path, name)))}]"
-        yield from _lines(given[name], (*path, name))
-
-
-def _key(name: object) -> str:
-    return str(name) if re.fullmatch(r"[A-Za-z0-9_-]+", str(name)) else _value(str(name))
-
-
-def _value(value: Any) -> str:
-    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-    if isinstance(value, Mapping):
-        pairs = (f"{_key(name)} = {_value(one)}" for name, one in value.items() if one is not None)
-        return "{" + ", ".join(pairs) + "}"
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_value, value))}]"
-    if isinstance(value, float) and not math.isfinite(value):
-        return str(value)
-    # JSON writes the rest as TOML does, but for one control character.
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -23,12 +23,14 @@ from sspm_lib.errors import InputError
 ADVICE_FILES = ("advice.html", "advice.json", "advice.csv")
 AUDIT_FILES = ("audit.html", "audit.json", "audit.csv")
 VARIANTS_FILES = ("report.html", "variants.json", "variants.csv", "variant_trajectories.csv")
+_LONGEST_NAME = 40  # Characters of a variant's name that its folder keeps.
 
 
 def fit_file_names(retro: bool) -> list[str]:
     """The files of a fit, with or without a retrospective analysis."""
     tables = ["estimates", "trajectories", "index_fits", "checks", "projections"]
-    tables += ["peels", "hindcasts"] if retro else []
+    if retro:
+        tables += ["peels", "hindcasts"]
     others = ["report.html", "summary.json", "posterior.nc", "config.toml"]
     return [*others, *(f"{name}.csv" for name in tables)]
 
@@ -38,7 +40,7 @@ def folder_names(names: Iterable[str]) -> dict[str, str]:
     found: dict[str, str] = {}
     for name in names:
         words = re.findall(r"\w+", unicodedata.normalize("NFKC", name).casefold())
-        stem = "-".join(words)[:40] or "variant"
+        stem = "-".join(words)[:_LONGEST_NAME] or "variant"
         reserved = re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", stem)  # By Windows.
         choices = (f"{stem}-{n}" if n > 1 or reserved else stem for n in count(1))
         found[name] = next(choice for choice in choices if choice not in found.values())
@@ -54,7 +56,8 @@ class Folder:
         if not isinstance(path, str | os.PathLike) or not os.fspath(path).strip():
             raise InputError(f"The output folder is {path!r}. Give a path, such as results.")
         self.path = Path(os.path.expanduser(path))
-        self._command, self._holds_lock = command, False
+        self._command = command
+        self._holds_lock = False
         with self.refusing():
             if os.path.lexists(self.path) and not self.path.is_dir():
                 raise InputError(f"{self.path} is not a folder. Give a folder, new or old.")
@@ -72,7 +75,8 @@ class Folder:
             earlier = self._earlier(files)
             new = {name: _checksum(content) for name, content in files.items()}
             with tempfile.TemporaryDirectory(prefix=".sspm-partial-", dir=self.path) as staging:
-                stage, backup = Path(staging), Path(staging) / "earlier"
+                stage = Path(staging)
+                backup = stage / "earlier"
                 backup.mkdir()
                 for name, content in files.items():
                     _write_to_disk(stage / name, content)
@@ -110,7 +114,10 @@ class Folder:
             ) from None
 
     def _swap(self, old: list[str], source: Path, new: list[str], *ignored: type[OSError]) -> None:
-        """Take out the `old` files before any `new` one goes in, the first over its namesake."""
+        """Take out the `old` files before any `new` one goes in, the first over its namesake.
+
+        The new files come from the folder `source`. Errors of the `ignored` kinds are passed over.
+        """
         for name in old:
             if [name] != new[:1]:
                 with suppress(*ignored):
@@ -127,7 +134,8 @@ class Folder:
         present = os.listdir(self.path)
         earlier = {}
         for name in sorted(wanted & {entry.lower() for entry in present}):
-            if not os.path.lexists(file := self.path / name):
+            file = self.path / name
+            if not os.path.lexists(file):
                 continue
             plain = file.is_file() and not file.is_symlink()
             earlier[name] = _checksum(file.read_bytes()) if plain else ""

@@ -20,21 +20,23 @@ _MAX_RECORD_BYTES = 1_000_000  # A batch's row for a stock with 50 indices has a
 def to_csv(rows: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> bytes:
     """Rows as UTF-8 CSV. A missing number is blank, and an apostrophe disarms a formula."""
 
-    def cell(value: Any) -> Any:
+    def cell(value: object) -> object:
         if isinstance(value, str):
             return _FORMULA.sub(r"\1'", value)
         return None if isinstance(value, float) and math.isnan(value) else value
 
     text = io.StringIO()
-    csv.writer(text).writerows(
-        [map(cell, columns), *([cell(row.get(name)) for name in columns] for row in rows)]
-    )
+    writer = csv.writer(text)
+    writer.writerow(map(cell, columns))
+    for row in rows:
+        writer.writerow([cell(row.get(name)) for name in columns])
     # Without a byte order mark, Excel reads anything beyond ASCII in the local code page.
     content = text.getvalue()
     return content.encode("ascii" if content.isascii() else "utf-8-sig", "backslashreplace")
 
 
 def to_json(record: Mapping[str, Any]) -> bytes:
+    """A record as indented JSON. Its numbers must be finite: see `finite`."""
     return (json.dumps(record, indent=2, allow_nan=False) + "\n").encode()
 
 
@@ -75,22 +77,23 @@ def flattened(summary: Mapping[str, Any]) -> dict[str, Any]:
     """A fit's JSON as one row: each median, then NAME_lower and NAME_upper, then the status."""
     final = {f"final_{name}": one for name, one in summary.get("final", {}).items()}
     estimates = summary["estimates"] | final
-    return (
-        {name: estimate["median"] for name, estimate in estimates.items()}
-        | {
-            f"{name}_{end}": estimates[name][end]
-            for name in estimates
-            for end in ("lower", "upper")
-        }
-        | {f"p_{name}": probability for name, probability in summary["status"].items()}
-    )
+    medians = {name: estimate["median"] for name, estimate in estimates.items()}
+    ends = {
+        f"{name}_{end}": estimate[end]
+        for name, estimate in estimates.items()
+        for end in ("lower", "upper")
+    }
+    status = {f"p_{event}": probability for event, probability in summary["status"].items()}
+    return medians | ends | status
 
 
 def full_columns(summary: Mapping[str, Any]) -> dict[str, Any]:
     """A fit's `full_assessment` as part of a row: blank where it has none, and then the reason."""
-    found, ends = summary.get("full_assessment", {}), ("median", "lower", "upper")
-    return {
-        f"full_{name}_{end}".removesuffix("_median"): found.get(name, {}).get(end)
-        for name in ("b_over_bmsy", "f_over_fmsy")
-        for end in ends
-    } | {"no_full_assessment": summary.get("no_full_assessment", "")}
+    row = {}
+    for name in ("b_over_bmsy", "f_over_fmsy"):
+        estimate = summary.get("full_assessment", {}).get(name, {})
+        row[f"full_{name}"] = estimate.get("median")
+        row[f"full_{name}_lower"] = estimate.get("lower")
+        row[f"full_{name}_upper"] = estimate.get("upper")
+    row["no_full_assessment"] = summary.get("no_full_assessment", "")
+    return row

@@ -17,10 +17,12 @@ from sspm_lib.model.observation import TERMS
 from sspm_lib.model.parameters import Gaussian
 from sspm_lib.statespace import Priors, Sampler
 
-Row = dict[str, Any]
+Row = dict[str, Any]  # One stock's results, by column.
 
 
 class Journal:
+    """The finished fits in a `folder` that had this `seed` and `sampler`. None keeps nothing."""
+
     def __init__(self, folder: Folder | None, seed: int, sampler: Sampler) -> None:
         homes = {part.__module__ for term in TERMS for part in (term.mean, term.variance)}
         # A user's own observation term could change unseen.
@@ -29,12 +31,17 @@ class Journal:
         self.settings = [seed, replace(sampler, time_limit=None), origin.versions(), origin.CODE]
 
     def recall(self, stock: Stock, priors: Priors) -> Row | None:
+        """The row of an earlier fit of the same data and priors, if there is a whole one."""
         file = self._file(stock, priors)
         row = formats.read_record(file) if file else {}
         return row if "attempts" in row else None
 
     def note(self, stock: Stock, priors: Priors, row: Row) -> None:
-        if self.folder and (file := self._file(stock, priors)):
+        """Keep a fit's row for `recall`, unless its priors have no exact record."""
+        if self.folder is None:
+            return
+        file = self._file(stock, priors)
+        if file:
             with self.folder.refusing():
                 file.parent.mkdir(parents=True, exist_ok=True)
                 replace_file(file, formats.to_json(row))
@@ -51,7 +58,8 @@ class Journal:
         return self.folder.path / ".sspm-finished" / f"{key}.json"
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
+    """What JSON is to write for a value that it does not know."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, Gaussian | Sampler):

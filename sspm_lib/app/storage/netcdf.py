@@ -33,7 +33,8 @@ _NAME_CHARACTERS = "[] "  # Any other punctuation in the name of a variable is p
 
 def to_netcdf(fit: Fit) -> bytes:
     """The file's content. Its groups follow ArviZ's layout, so ArviZ and xarray open it too."""
-    stock, priors = fit.stock, prior_records.to_record(fit.priors)
+    stock = fit.stock
+    priors = prior_records.to_record(fit.priors)
     about: dict[str, Any] = {
         "version": __version__,
         "stock": {name: getattr(stock, name) for name in ("name", *_ABOUT_STOCK)},
@@ -55,7 +56,8 @@ def to_netcdf(fit: Fit) -> bytes:
     text = json.dumps(about, default=lambda number: number.item())
     chains, draws = fit.draws["msy"].shape
     labels = [printable(name).encode(errors="backslashreplace").decode() for name in stock.indices]
-    years, (abundance, errors) = stock.biomass_years, stock.index_table
+    years = stock.biomass_years
+    abundance, errors = stock.index_table
     seen = np.isfinite(abundance)
     axes = {
         "chain": np.arange(chains),
@@ -67,8 +69,12 @@ def to_netcdf(fit: Fit) -> bytes:
         "observation": np.array([f"{labels[j]} {years[t]}" for j, t in np.argwhere(seen)], str),
     }
 
-    def group(**variables: Any) -> xr.Dataset:
-        data = xr.Dataset({name: (*v, {}, {"fletcher32": True}) for name, v in variables.items()})
+    def group(**variables: tuple[str | tuple[str, ...], np.ndarray]) -> xr.Dataset:
+        """Each variable is its axes and its values. HDF5 keeps a checksum of each."""
+        encoding = {"fletcher32": True}
+        data = xr.Dataset(
+            {name: (dims, values, {}, encoding) for name, (dims, values) in variables.items()}
+        )
         return data.assign_coords({axis: axes[str(axis)] for axis in data.dims})
 
     sampled = ("chain", "draw")
@@ -96,7 +102,8 @@ def to_netcdf(fit: Fit) -> bytes:
 
 def _oldest_format(fit: Fit, priors: dict[str, Any]) -> int:
     """The first format whose readers would lose nothing of this fit, whose record is `priors`."""
-    stock, options = fit.stock, fit.priors.options
+    stock = fit.stock
+    options = fit.priors.options
     has_factors = any(record.kind in (CATCH_FACTOR, INDEX_FACTOR) for record in stock.records)
     if has_factors or stock.covariates or options.curve or options.regimes or "sigma_r" in priors:
         return 3
@@ -118,7 +125,8 @@ def open_fit(path: str | os.PathLike[str], *, curve: CurveFunction | None = None
         raise InputError(f"There is no file {place}. Give a folder that sspm fit --out wrote.")
     try:
         with xr.open_datatree(place, engine="h5netcdf") as file:
-            if (version := int(file.attrs["sspm_format"])) in range(1, FORMAT + 1):
+            version = int(file.attrs["sspm_format"])
+            if 1 <= version <= FORMAT:
                 return _read(file, curve)
     except prior_records.CurveError:
         raise
@@ -133,12 +141,17 @@ def open_fit(path: str | os.PathLike[str], *, curve: CurveFunction | None = None
     )
 
 
-def _read(file: Any, curve: CurveFunction | None) -> Fit:
+def _read(file: xr.DataTree, curve: CurveFunction | None) -> Fit:
+    """The fit in an open file. Any error means that the file is damaged."""
+
+    def arrays(group: str) -> dict[str, np.ndarray]:
+        variables = file[group].data_vars
+        return {unquote(str(name)): variable.values for name, variable in variables.items()}
+
     about = json.loads(file.attrs["sspm"])
-    draws, statistics, data = (
-        {unquote(name): values.values for name, values in file[group].data_vars.items()}
-        for group in ("posterior", "sample_stats", "constant_data")
-    )
+    draws = arrays("posterior")
+    statistics = arrays("sample_stats")
+    data = arrays("constant_data")
     statistics.pop("diverging", None)
     stock = Stock(
         about["stock"]["name"],
@@ -168,7 +181,8 @@ def _read(file: Any, curve: CurveFunction | None) -> Fit:
 def _sampler(record: dict[str, Any]) -> Sampler:
     """Samplers gain and lose settings and checks, and an old fit must open all the same."""
     given = {one.name: record[one.name] for one in fields(Sampler) if one.name in record}
-    batched, limit = given.get("batched"), given.get("time_limit")
+    batched = given.get("batched")
+    limit = given.get("time_limit")
     given["batched"] = None if batched is None else bool(batched)
     given["time_limit"] = None if limit is None else float(limit)
     return Sampler(**given)

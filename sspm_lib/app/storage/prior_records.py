@@ -11,6 +11,7 @@ from sspm_lib.model.distributions import describe
 from sspm_lib.model.priors import BELIEFS, Priors, names, restored
 
 _LOCATED = ("Cauchy", "Gumbel", "Laplace", "Logistic", "LogNormal", "Normal", "AffineTransform")
+# The NumPyro classes that have an exact record, and the arguments that build each, in order.
 _ARGUMENTS = {
     **dict.fromkeys(_LOCATED, ("loc", "scale")),
     **dict.fromkeys(("HalfCauchy", "HalfNormal"), ("scale",)),
@@ -29,6 +30,7 @@ _ARGUMENTS = {
     "TransformedDistribution": ("base_dist", "transforms"),
     "PowerTransform": ("exponent",),
 }
+# The parameters of format 1, which every record holds.
 _ALWAYS = ("r", "K", "phi", "sigma_p", "gamma", "sigma_o", "level", "q")
 _CLASSES = {name: getattr(dist, name, None) or vars(dist.transforms)[name] for name in _ARGUMENTS}
 
@@ -61,18 +63,24 @@ def to_record(priors: Priors) -> dict[str, Any]:
             record[name] = {"by_index": {index: written(one) for index, one in prior.items()}}
         elif prior is not None or name in _ALWAYS:
             record[name] = written(prior)
-    for name in (name for name in BELIEFS if getattr(priors, name)):
-        record[name] = {"by_year": {str(y): written(p) for y, p in getattr(priors, name).items()}}
-    if options := priors.options.chosen:
-        if isinstance(cv := options.get("catch_cv"), Mapping):
-            options["catch_cv"] = {str(year): value for year, value in cv.items()}
-        if callable(curve := options.get("curve")):
-            options["curve"] = {"function": getattr(curve, "__name__", type(curve).__name__)}
+    for name in BELIEFS:
+        by_year = getattr(priors, name)
+        if by_year:
+            record[name] = {"by_year": {str(year): written(one) for year, one in by_year.items()}}
+    options = priors.options.chosen
+    catch_cv = options.get("catch_cv")
+    if isinstance(catch_cv, Mapping):
+        options["catch_cv"] = {str(year): cv for year, cv in catch_cv.items()}
+    curve = options.get("curve")
+    if callable(curve):
+        options["curve"] = {"function": getattr(curve, "__name__", type(curve).__name__)}
+    if options:
         record["options"] = options
     return record
 
 
 def has_options(record: Mapping[str, Any]) -> bool:
+    """Whether a record holds anything that format 1 lacks."""
     return bool(record.keys() - {*_ALWAYS, "first_year_noise"})
 
 
@@ -83,7 +91,8 @@ class CurveError(InputError):
 def from_record(record: Mapping[str, Any], curve: CurveFunction | None = None) -> Priors:
     """The priors that a record holds. It only names a user's own `curve`, which must be given."""
     options = dict(record.get("options", {}))
-    if isinstance(saved := options.get("curve"), Mapping):
+    saved = options.get("curve")
+    if isinstance(saved, Mapping):
         if curve is None:
             raise CurveError(
                 f"The fit used the curve function {saved['function']!r}, and code is never saved. "
@@ -92,8 +101,9 @@ def from_record(record: Mapping[str, Any], curve: CurveFunction | None = None) -
         options["curve"] = curve
     elif curve is not None:
         raise CurveError("The fit has no curve function of your own. Leave out curve.")
-    if isinstance(cv := options.get("catch_cv"), Mapping):
-        options["catch_cv"] = {int(year): value for year, value in cv.items()}
+    catch_cv = options.get("catch_cv")
+    if isinstance(catch_cv, Mapping):
+        options["catch_cv"] = {int(year): cv for year, cv in catch_cv.items()}
     given = {name: _built(one) for name, one in record.items() if name != "options"} | options
     given["first_year_noise"] = record["first_year_noise"]
     # A profiled or marginalised q takes no prior, which it can tell only from the default itself.
@@ -103,7 +113,7 @@ def from_record(record: Mapping[str, Any], curve: CurveFunction | None = None) -
 
 
 def written(prior: Any) -> Any:
-    """One prior's record."""
+    """One prior as JSON: a fixed value, a class with its arguments, or else only words."""
     try:
         return _fields(prior)
     except LookupError:
@@ -111,16 +121,19 @@ def written(prior: Any) -> Any:
 
 
 def _fields(value: Any) -> Any:
+    """An exact record. A class that is not listed raises LookupError."""
     if isinstance(value, list | tuple):
         return [_fields(one) for one in value]
     if not isinstance(value, dist.Distribution | dist.transforms.Transform):
         return None if value is None else float(value)
-    if _CLASSES.get(name := type(value).__name__) is not type(value):
+    name = type(value).__name__
+    if _CLASSES.get(name) is not type(value):
         raise LookupError(name)
     return {"class": name} | {key: _fields(getattr(value, key)) for key in _ARGUMENTS[name]}
 
 
 def _built(value: Any) -> Any:
+    """What one entry of a record stands for."""
     if isinstance(value, list):
         return [_built(one) for one in value]
     if not isinstance(value, dict):

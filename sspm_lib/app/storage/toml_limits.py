@@ -53,8 +53,10 @@ def check_limits(text: str, path: str) -> None:
     depth = keys = values = 0
     for token in _TOKEN.finditer(text):
         kind = token.lastgroup
-        keys += kind == "key" or (kind == "header" and depth == 0)
-        values += kind != "close" or depth == 0
+        if kind == "key" or (kind == "header" and depth == 0):
+            keys += 1
+        if kind != "close" or depth == 0:
+            values += 1
         if kind in ("header", "open"):
             depth += 1
         elif kind == "close":

@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 import sspm_lib
 from sspm_lib import Priors, Sampler
 from sspm_lib.app.cli.command import main
-from sspm_lib.app.storage.config import fit_config, to_toml
+from sspm_lib.app.storage.config import fit_config
+from sspm_lib.app.storage.toml_writer import to_toml
 
 SHORT = ["--draws", "20", "--warmup", "40", "--retries", "0", "--quiet"]
 
