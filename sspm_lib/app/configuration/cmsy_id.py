@@ -10,18 +10,20 @@ from sspm_lib.app.reading.grid import quoted
 from sspm_lib.app.reading.prior_table import PriorTable
 from sspm_lib.errors import InputError
 
-_BIOMASS_Q = (0.9, 1.1)
+_BIOMASS_Q = (0.9, 1.1)  # The prior on q for an index that the file calls biomass.
 # How R and its users write that a value is not given, beyond the gaps that every table may have.
 _NO = {"f", "false", "no", "none"}
 _NOT_GIVEN = _NO | {"na_real_", "na_integer_", "na_character_"}
 
 
 def is_id_file(table: PriorTable) -> bool:
+    """Whether the table has any of CMSY++'s ranges for the first, middle or last biomass."""
     return bool({"stb", "intb", "endb"} & {name.lower() for name in table.pairs})
 
 
 def _kind_of_index(value: Any) -> str:
-    if (kind := str(value).lower()) not in ("none", "cpue", "biomass"):
+    kind = str(value).lower()
+    if kind not in ("none", "cpue", "biomass"):
         raise ValueError("Give None, CPUE or biomass.")
     return kind
 
@@ -74,7 +76,9 @@ def _cells(table: PriorTable, row: int) -> dict[str, Any]:
 
 
 def settings(table: PriorTable, preset: str, row: int) -> Settings:
-    cells, pairs = _cells(table, row), {name.lower(): name for name in table.pairs}
+    """The settings of one row, which depend on the `preset` that it is fitted under."""
+    cells = _cells(table, row)
+    pairs = {name.lower(): name for name in table.pairs}
     r, start, middle, end = (
         _range(table, row, pairs.get(name)) for name in ("r", "stb", "intb", "endb")
     )

@@ -119,7 +119,7 @@ def _from_life_history(life: dict[str, float], settings: Settings) -> Keywords:
     from sspm_lib.statespace.biology import life_history
 
     usual = "schaefer" if settings.get("preset") == "cmsy" else "free"
-    shape = settings.get("prior gamma", settings.get("shape", usual))
+    shape: Any = settings.get("prior gamma", settings.get("shape", usual))
     if isinstance(shape, list | tuple):  # A log-normal's range, whose median stands for it.
         shape = math.sqrt(abs(math.prod(shape)))
     return life_history(**life, shape=shape)

@@ -3,7 +3,6 @@
 import os
 import re
 from functools import partial
-from typing import Any
 
 from sspm_lib.app.configuration import cmsy_id, values
 from sspm_lib.app.configuration.flags import FLAGS, MODEL, parsed
@@ -29,11 +28,21 @@ _HEADING = re.compile(r"([\w .-]+?)\s*(?:\[(.*)\]|@(\w+))?", re.DOTALL)
 
 
 class Rows:
-    """A table's rows as settings. `notes` says how its columns were taken."""
+    """A table's rows as settings.
+
+    Args:
+        path: The table of priors, or the ID file.
+        settings: The common settings, for their decimal mark and preset.
+
+    Attributes:
+        rows: Each stock's own settings, or the error in its row.
+        notes: How the columns were taken.
+    """
 
     def __init__(self, path: str, settings: Settings) -> None:
         self.table = table = PriorTable(path, settings.get("decimal"), _meaning)
-        self.is_cmsy, self.notes = cmsy_id.is_id_file(table), list[str]()
+        self.is_cmsy = cmsy_id.is_id_file(table)
+        self.notes: list[str] = []
         if table.stops_in_a_row:
             self.notes.append(
                 f"{path} stops in the middle of its last row, so it may have been cut short. "
@@ -45,6 +54,7 @@ class Rows:
             self.rows = table.each(partial(cmsy_id.settings, table, preset))
             return
         self._folder = os.path.dirname(path)
+        # A column such as depletion_year dates the range of depletion_low and depletion_high.
         self._years = {
             heading[:-5].lower(): at
             for at, heading in table.plain.items()
@@ -68,7 +78,8 @@ class Rows:
 
     def over(self, settings: Settings, stock: str) -> Settings:
         """The stock's row laid over the common settings."""
-        if isinstance(row := self.rows.get(stock, {}), InputError):
+        row = self.rows.get(stock, {})
+        if isinstance(row, InputError):
             raise row
         if settings.get("catch_only") and "catch_only" not in row:
             row = without_index(row)
@@ -79,7 +90,7 @@ class Rows:
         ranged: list[str] = []
         for name, columns in self.table.pairs.items():
             try:
-                ranged += self._range(name, (1.0, 2.0), 2000)
+                ranged += self._range(name, (1.0, 2.0), 2000)  # Only its key matters here.
             except InputError as error:
                 cells = (cell for at in columns for cell in self.table.columns[at])
                 if any(map(is_number, cells)):
@@ -97,7 +108,9 @@ class Rows:
         if found:
             taken = named((headings[at] for at in found), 30)
             self.notes.append(f"In {label}, these columns set an option or fix a value: {taken}.")
-        if left := [h for at, h in headings.items() if at not in (*found, *self._years.values())]:
+        used = {*found, *self._years.values()}
+        left = [heading for at, heading in headings.items() if at not in used]
+        if left:
             self.notes.append(f"Left out of {label}: {named(left, 30)}.")
         return found
 
@@ -107,17 +120,21 @@ class Rows:
         except InputError as error:
             raise InputError(f"{self.table.label}: {error}") from None
 
-    def _range(self, name: str, ends: tuple[float, float], year: Any) -> Settings:
+    def _range(self, name: str, ends: tuple[float, float], year: float | str | None) -> Settings:
+        """The setting that the pair of columns `name` gives: a limit or a prior."""
         if name.lower().startswith("limit["):
             return parsed("limit", {name[6:-1]: ends})
         if name.lower() in self._years:
-            name = f"{name}@{f'{year:g}' if isinstance(year, float) else year or ''}"
+            when = f"{year:g}" if isinstance(year, float) else year or ""
+            name = f"{name}@{when}"
         values.prior_key(name)
         return parsed("prior", {name: ends[0] if ends[0] == ends[1] else ends})
 
     def _settings(self, row: int) -> Settings:
-        table, ranges = self.table, self.table.ranges(row)
-        cells = {it: v for at, it in self._plain.items() if (v := table.value(row, at)) is not None}
+        table = self.table
+        ranges = table.ranges(row)
+        every_cell = {meaning: table.value(row, at) for at, meaning in self._plain.items()}
+        cells = {meaning: value for meaning, value in every_cell.items() if value is not None}
         years = {name: table.value(row, at) for name, at in self._years.items()}
         cvs = {part: cells.pop((n, part)) for n, part in [*cells] if n == "catch_cv" and part}
         try:
@@ -131,7 +148,8 @@ class Rows:
                 bounds |= self._range(name, ends, years.get(name.lower()))
         except InputError as error:
             raise InputError(f"{table.grid.place(table.numbers[row])}: {error}") from None
-        if isinstance(path := found.get("catch_cv"), str):
+        path = found.get("catch_cv")
+        if isinstance(path, str):
             found["catch_cv"] = os.path.join(self._folder, os.path.expanduser(path))
         # A range says more than a resilience or a named shape.
         kept = {k: v for k, v in found.items() if not any(displaces(b, k, found) for b in bounds)}
@@ -140,9 +158,11 @@ class Rows:
 
 def _meaning(heading: str) -> tuple[str, str] | None:
     """The flag that a plain column stands for, and the part of it: a prior, index or year."""
-    if not (match := _HEADING.fullmatch(heading)):
+    match = _HEADING.fullmatch(heading)
+    if not match:
         return None
-    name, index, year = re.sub("[ .-]", "_", match[1].lower()), match[2], match[3]
+    name = re.sub("[ .-]", "_", match[1].lower())
+    index, year = match[2], match[3]
     if (name in OF_YEAR and year) or (name in _PARAMETERS and not year):
         unit = index is not None and name not in OF_INDEX  # As in `p_lim [share]`.
         return None if unit else ("prior", name + heading[len(match[1]) :])
@@ -150,4 +170,4 @@ def _meaning(heading: str) -> tuple[str, str] | None:
         return name, index
     if name == "catch_cv" and year:
         return name, year
-    return (name, "") if name in _OPTIONS and index is year is None else None
+    return (name, "") if name in _OPTIONS and index is None and year is None else None

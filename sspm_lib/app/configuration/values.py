@@ -18,6 +18,7 @@ _SWITCHES |= dict.fromkeys(("false", "f", "no", "n", "0", "0.0"), False)
 
 
 def number(value: Any) -> float:
+    """A finite number."""
     try:
         if not isinstance(value, bool) and math.isfinite(float(value)):
             return float(value)
@@ -27,6 +28,7 @@ def number(value: Any) -> float:
 
 
 def whole(value: Any) -> int:
+    """A whole number, which a table's cell may hold as a float."""
     if isinstance(value, float) and value.is_integer():
         return int(value)
     try:
@@ -36,18 +38,22 @@ def whole(value: Any) -> int:
 
 
 def switch(value: Any) -> bool:
-    if (found := _SWITCHES.get(str(value).lower())) is None:
+    """True or false, in any of their usual spellings."""
+    found = _SWITCHES.get(str(value).lower())
+    if found is None:
         raise ValueError("Give true or false.")
     return found
 
 
 def text(value: Any) -> str:
+    """One name or path, as it was given."""
     if isinstance(value, bool) or not isinstance(value, str | int):
         raise ValueError("Give one name, in quotation marks.")
     return str(value)
 
 
 def word(value: Any) -> str:
+    """A choice in its one spelling: `Very low` becomes `very-low`."""
     return re.sub("[ _]+", "-", text(value).strip().lower())
 
 
@@ -75,6 +81,7 @@ def number_or(*words: str) -> Parser:
 
 
 def indices(value: Any) -> list[str]:
+    """The names of indices, from a list or with commas between them; or none."""
     names = [name.strip() for name in value.split(",")] if isinstance(value, str) else listed(value)
     return [] if names in (["none"], [False]) else [*map(text, names)]
 
@@ -102,8 +109,9 @@ def groups(value: Any) -> bool | list[list[str]]:
         return _SWITCHES.get(said, said == "all")
     split = (one.split(";") if isinstance(one, str) else [one] for one in given)
     found = [indices(group) for several in split for group in several]
-    flat = found[1:] and all(len(group) == 1 for group in found)
-    return [[group[0] for group in found]] if flat else found
+    if len(found) > 1 and all(len(group) == 1 for group in found):
+        return [[group[0] for group in found]]  # A flat list of names is one group.
+    return found
 
 
 def cv_by_year(value: Any) -> float | dict[int, float] | str:
@@ -125,6 +133,7 @@ def cv_by_year(value: Any) -> float | dict[int, float] | str:
 
 
 def _ends(value: Any) -> list:
+    """The two ends of `LO..HI` or of a pair, or else the one value."""
     if isinstance(value, str):
         return [None] if "..." in value else value.split("..")
     return [*value] if isinstance(value, list | tuple) and len(value) == 2 else [value]
@@ -134,7 +143,8 @@ def prior_key(spelling: str) -> str:
     """The key of a prior whose name is in any letter case, and may have [INDEX] or @YEAR."""
     known = {name.lower(): name for name in (*OF_STOCK, *OF_INDEX, *WITH_MEMBERS, *OF_YEAR)}
     match = _NAME.fullmatch(spelling)
-    if not match or not (name := known.get(match[1].lower())):
+    name = known.get(match[1].lower()) if match else None
+    if not match or not name:
         by_year = (f"{name}@YEAR" for name in OF_YEAR)
         choices = ", ".join([*OF_STOCK, *OF_INDEX, *WITH_MEMBERS, *by_year])
         named = match[1] if match else spelling
@@ -143,7 +153,8 @@ def prior_key(spelling: str) -> str:
     if index is not None and name not in (*OF_INDEX, *WITH_MEMBERS):
         raise InputError(f"only {', '.join(OF_INDEX)} belong to an index. Write {name} alone.")
     if name in OF_YEAR:
-        if not re.fullmatch("[0-9]{1,9}|first|last", year := (year or "").lower()):
+        year = (year or "").lower()
+        if not re.fullmatch("[0-9]{1,9}|first|last", year):
             raise InputError(f"{name} needs a year. Write {name}@1990, @first or @last.")
         return f"prior {name}@{int(year) if year.isdigit() else year}"
     if year is not None:
@@ -152,6 +163,7 @@ def prior_key(spelling: str) -> str:
 
 
 def prior(name: str, value: Any) -> Settings:
+    """The setting for one prior: a range, a fixed value, `auto`, or None for the default."""
     try:
         ends = None if value in ("default", "auto") else tuple(map(number, _ends(value)))
     except ValueError:
@@ -166,11 +178,15 @@ def prior(name: str, value: Any) -> Settings:
         return {key: ends or "auto"}
     if value == "auto":
         raise InputError("only depletion in a year can be auto. Give a range or a number.")
-    return {key: ends and (ends if ends[1:] else ends[0])}
+    if ends is not None and len(ends) == 1:
+        return {key: ends[0]}
+    return {key: ends}
 
 
 def limit(name: str, value: Any) -> Settings:
-    if not re.fullmatch(r"\w+", name := name.strip().lower()):
+    """The setting for one soft limit: its two ends, or None for the default."""
+    name = name.strip().lower()
+    if not re.fullmatch(r"\w+", name):
         raise ValueError("Write NAME=LO..HI, such as depletion=0.02..1.3, or NAME=off.")
     if value == "default":
         return {f"limit {name}": None}
@@ -183,5 +199,6 @@ def limit(name: str, value: Any) -> Settings:
 
 
 def timing(index: str, value: Any) -> Settings:
+    """The setting for when one index is observed, or every index if `index` is empty."""
     key = f"timing [{index}]" if index else "timing "
     return {key: None if value == "default" else number_or("file")(value)}

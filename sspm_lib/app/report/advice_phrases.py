@@ -6,17 +6,24 @@ from sspm_lib.app.report.phrases import chance, figure, interval, productivity_s
 
 def sentences(advice: Advice) -> list[str]:
     """The catch that the ICES rule gives, and then what it rests on."""
-    stock, start = advice.fit.stock, advice.to_dict()["start"]["b_over_bmsy"]
-    unit, catch, last = f" {stock.unit}".rstrip(), advice.catch["ices"], stock.catch[-1]
+    stock = advice.fit.stock
+    unit = f" {stock.unit}".rstrip()
+    catch = advice.catch["ices"]
+    last = stock.catch[-1]
     found = [
         f"The ICES rule gives a catch of {figure(catch)}{unit} for {advice.year}, against "
         f"{figure(last)}{unit} in {stock.years[-1]}."
     ]
     if advice.interim is not None:
         found.append(f"The catch of {advice.year - 1} is taken as {figure(advice.interim)}{unit}.")
-    b = start["median"] or 0.0
-    effect = f", so F is cut to {b / TRIGGER:.0%} of F_MSY" if b < TRIGGER else ""
-    effect = f", and below {LIMIT} the rule closes the fishery" if b < LIMIT else effect
+    start = advice.to_dict()["start"]["b_over_bmsy"]
+    median = start["median"] or 0.0
+    if median < LIMIT:
+        effect = f", and below {LIMIT} the rule closes the fishery"
+    elif median < TRIGGER:
+        effect = f", so F is cut to {median / TRIGGER:.0%} of F_MSY"
+    else:
+        effect = ""
     found.append(f"As {advice.year} starts, biomass is {interval(start)} times B_MSY{effect}.")
     return found + productivity_sentences(stock, advice.fit.priors)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from itertools import pairwise
 
 from sspm_lib.app.report.phrases import listed
 from sspm_lib.data import Stock
@@ -22,12 +23,14 @@ _LIMITED = {
 
 def rows(stock: Stock, priors: Priors) -> list[list[str]]:
     """A table of the options in force, headings first."""
-    options, found = priors.options, {"Option": "Effect"}
+    options = priors.options
+    found = {"Option": "Effect"}
     for name, value in options.chosen.items():
         if phrase := DECLARED[name].phrase:
             found[name] = phrase.format(value)
     if options.steps:
-        if (pieces := timeline.seasons(stock, options)) > 1:
+        pieces = timeline.seasons(stock, options)
+        if pieces > 1:
             found["seasons"] = f"F follows a seasonal pattern of {pieces} pieces"
         if efforts := timeline.efforts(stock, options):
             found["effort"] = f"the effort behind {listed(efforts)} is proportional to F"
@@ -43,7 +46,9 @@ def rows(stock: Stock, priors: Priors) -> list[list[str]]:
         found["catch_cv"] = f"the true catch has a log sd of {steps}"
     timings = options.timing
     timings = timings if isinstance(timings, Mapping) else dict.fromkeys(stock.indices, timings)
-    for index, time in (pair for pair in timings.items() if pair[1]):
+    for index, time in timings.items():
+        if not time:
+            continue
         when = "the file's times" if time == "file" else f"{time:g} of the year"
         found[f"timing[{index}]"] = f"observed at {when}"
     for name in ("q", "sigma_o"):
@@ -51,17 +56,26 @@ def rows(stock: Stock, priors: Priors) -> list[list[str]]:
             found[f"share_{name}"] = "; ".join(f"{listed(one)} have one {name}" for one in groups)
     if options.steps:
         return [[*row] for row in found.items()]
-    if (effort := design_of(stock, options).effort) is not None:
+    effort = design_of(stock, options).effort
+    if effort is not None:
         made = [index for index, row in zip(stock.indices, effort, strict=True) if row.any()]
         found["effort"] = f"the error of the catch also enters {listed(made)}"
     found |= {name: own.phrase for name, own in optional().items() if not is_default(priors, name)}
     for name, (low, high) in limits_of(stock, priors).items():
-        ends = [f"above {low:g}"] * (low > 0) + [f"below {high:g}"] * (high < math.inf)
+        ends = []
+        if low > 0:
+            ends.append(f"above {low:g}")
+        if high < math.inf:
+            ends.append(f"below {high:g}")
         found[f"limit on {name}"] = f"{_LIMITED.get(name, name)} is held softly {listed(ends)}"
     return [[*row] for row in found.items()]
 
 
 def _changes(by_year: Mapping[int, float]) -> str:
-    (_, first), *later = by_year.items()
-    steps = zip(by_year.values(), later, strict=False)
-    return ", then ".join([f"{first:g}", *(f"{v:g} from {y}" for was, (y, v) in steps if v != was)])
+    """The first value and then each change, as in "0.3, then 0.1 from 1980"."""
+    first = next(iter(by_year.values()))
+    steps = [f"{first:g}"]
+    for (_, before), (year, value) in pairwise(by_year.items()):
+        if value != before:
+            steps.append(f"{value:g} from {year}")
+    return ", then ".join(steps)

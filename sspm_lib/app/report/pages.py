@@ -22,6 +22,14 @@ from sspm_lib.statespace import Checks, Fit, Priors, Retrospective, checklist, t
 def fit_page(
     checks: Checks, kobe: pd.DataFrame, retro: Retrospective | None, origin: Mapping[str, Any]
 ) -> bytes:
+    """The report of a fit.
+
+    Args:
+        checks: The fit's checks, which hold the fit itself.
+        kobe: The result of `kobe_table`. Each of its catches is projected.
+        retro: The retrospective analysis, if there is one.
+        origin: The command, seed and versions, for the foot of the page.
+    """
     fit = checks.fit
     futures = {
         phrases.figure(catch): advice.project(fit, catch=catch, seed=fit.seed)
@@ -70,7 +78,8 @@ def _draw(
     plot: Callable[..., Any], *args: Any, size: tuple[float, float] = (4.6, 2.9), **options: Any
 ) -> str | None:
     """A plot as the address of an image, or None if the draws of a failed fit defeat it."""
-    figure, image = Figure(figsize=size), io.BytesIO()
+    figure = Figure(figsize=size)
+    image = io.BytesIO()
     try:
         with np.errstate(all="ignore"):
             plot(*args, **options, ax=figure.subplots())

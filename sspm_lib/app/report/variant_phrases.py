@@ -16,9 +16,12 @@ _SHOWN = {"msy": "MSY", "b_over_bmsy": "B/B_MSY", "f_over_fmsy": "F/F_MSY"}
 
 
 def headline(summary: Mapping[str, Any]) -> str:
-    if not (pool := summary["pooled"]):
+    """The pooled status in one sentence."""
+    pool = summary["pooled"]
+    if not pool:
         return "No pooled status can be given, because too few fits passed their verdict."
-    count, every = len(pool["variants"]), len(summary["variants"])
+    count = len(pool["variants"])
+    every = len(summary["variants"])
     which = f"{count} variants" if count == every else f"{count} of the {every} variants"
     status = phrases.status_headline(pool["status"])
     return f"Over {which}, in {pool['year']}: {status[0].lower()}{status[1:]}"
@@ -26,30 +29,35 @@ def headline(summary: Mapping[str, Any]) -> str:
 
 def findings(summary: Mapping[str, Any]) -> list[str]:
     """The pooled numbers, and whether the variants that end in the pool's year agree."""
-    if not (pool := summary["pooled"]):
+    pool = summary["pooled"]
+    if not pool:
         return []
     b, f, msy = (interval(pool["estimates"][n]) for n in ("b_over_bmsy", "f_over_fmsy", "msy"))
     found = [f"Pooled, biomass was {b} times B_MSY, and fishing {f} times F_MSY. MSY is {msy}."]
     pooled = [one for one in summary["variants"] if one["weight"]]
-    dated = len({one["year"] for one in pooled}) > 1
-    camps: dict[str, list[str]] = {}
+    years_differ = len({one["year"] for one in pooled}) > 1
+    by_quadrant: dict[str, list[str]] = {}
     for one in pooled:
-        label = repr(one["name"]) + f" ({one['year']})" * dated
-        camps.setdefault(max(QUADRANTS, key=one["status"].__getitem__), []).append(label)
-    if len(camps) == 1:
-        (only,) = camps
+        label = f"{one['name']!r} ({one['year']})" if years_differ else repr(one["name"])
+        likeliest = max(QUADRANTS, key=one["status"].__getitem__)
+        by_quadrant.setdefault(likeliest, []).append(label)
+    if len(by_quadrant) == 1:
+        (only,) = by_quadrant
         return [*found, f"In each pooled variant, the likeliest status is {QUADRANTS[only]}."]
-    views = "; ".join(f"{QUADRANTS[name]} in {listed(labels)}" for name, labels in camps.items())
+    views = "; ".join(
+        f"{QUADRANTS[name]} in {listed(labels)}" for name, labels in by_quadrant.items()
+    )
     return [*found, f"The variants differ on the likeliest status. It is {views}."]
 
 
 def rows(summary: Mapping[str, Any], intervals: bool = False) -> list[list[str]]:
     """A table of each variant and the pool, with medians or whole intervals."""
     labelled = [
-        (one["name"] + " (FAILED)" * (not one["diagnostics"]["ok"]), one)
+        (one["name"] if one["diagnostics"]["ok"] else f"{one['name']} (FAILED)", one)
         for one in summary["variants"]
     ]
-    labelled += [("Pooled", summary["pooled"])] if summary["pooled"] else []
+    if summary["pooled"]:
+        labelled.append(("Pooled", summary["pooled"]))
     table = [["Variant", "Year", *_SHOWN.values(), "P(B<B_MSY)", "P(F>F_MSY)"]]
     for label, one in labelled:
         estimates = [one["estimates"][name] for name in _SHOWN]
@@ -63,11 +71,15 @@ def changes(fit: Fit, base: Fit) -> list[str]:
     """How a variant's data, priors and options differ from those of the base case."""
     ours, theirs = _facts(fit), _facts(base)
     found = [f"{name}: {fact}" for name, fact in ours.items() if fact != theirs.get(name)]
-    found += [f"Without {listed(gone)}"] if (gone := [n for n in theirs if n not in ours]) else []
+    gone = [name for name in theirs if name not in ours]
+    if gone:
+        found.append(f"Without {listed(gone)}")
     one, other = fit.stock.to_frame(), base.stock.to_frame()
     if one.columns.is_unique and other.columns.is_unique:
         one, other = one.align(other, join="inner")
-        if differing := [*one.columns[((one - other).abs() > 0).any()]]:
+        differs = ((one - other).abs() > 0).any()
+        differing = [*one.columns[differs]]
+        if differing:
             found.append(f"Other values of {listed(differing)}")
     return found or ["The same data and priors"]
 

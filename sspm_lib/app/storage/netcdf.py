@@ -155,7 +155,7 @@ def _read(file: xr.DataTree, curve: CurveFunction | None) -> Fit:
     statistics.pop("diverging", None)
     stock = Stock(
         about["stock"]["name"],
-        file["constant_data"]["year"].values[:-1],
+        np.asarray(file["constant_data"]["year"])[:-1],
         data["catch"][:-1],
         indices=dict(zip(about["indices"], data["abundance"], strict=True)),
         se=dict(zip(about["indices"], data["se"], strict=True)),

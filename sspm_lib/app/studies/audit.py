@@ -32,6 +32,10 @@ with float64():  # An audit hands over no JAX array, so it leaves the user's set
 
 GRID = (0.2, 0.3, 0.4, 0.5, 0.6)
 _TRUE_F_MSY = np.array([0.5, 1.0, 1.5, 2.0])  # As multiples of the estimate.
+_SAME_SHAPE = 0.005  # A value of the grid this near to the assumed B_MSY/K is not fitted again.
+# The least data for a map of bias: years of catch, and years with an index.
+_FEWEST_YEARS = 5
+_FEWEST_OBSERVED = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,10 +76,12 @@ class Audit:
         its F_MSY. There are none for a stock with under 5 years, or under 4 with an index,
         or whose fit reached its time limit.
         """
-        fit, stock = self.fits[self.assumed], self.stock
+        fit = self.fits[self.assumed]
+        stock = self.stock
         observed = np.isfinite(stock.index_table[0]).sum(axis=0)[:-1] > 0
         rates = stock.catch / np.median(fit.flat("biomass"), axis=0)[:-1]
-        if fit.timed_out or len(rates) < 5 or observed.sum() < 4 or not np.isfinite(rates).all():
+        too_short = len(rates) < _FEWEST_YEARS or observed.sum() < _FEWEST_OBSERVED
+        if fit.timed_out or too_short or not np.isfinite(rates).all():
             return None
         return bias.misfit_grid(
             bias.History(rates, "rate"),
@@ -88,9 +94,11 @@ class Audit:
 
     @cached_property
     def _shapes(self) -> list[dict[str, Any]]:
+        """Each fit's advice, estimates, status and diagnostics, as plain data."""
         shapes = []
         for share, fit in self.fits.items():
-            summary, catch = fit.to_dict(), _catch_at_fmsy(fit)
+            summary = fit.to_dict()
+            catch = _catch_at_fmsy(fit)
             advice = {
                 "quadrant": max(QUADRANTS, key=summary["status"].__getitem__),
                 "catch_at_fmsy": formats.finite(catch),
@@ -126,14 +134,18 @@ class Audit:
     @property
     def findings(self) -> list[str]:
         """How far the advice and each estimate move, and how biased the assumed curve would be."""
-        table, unit = self.table(), f" {self.stock.unit}".rstrip()
+        table = self.table()
+        unit = f" {self.stock.unit}".rstrip()
 
         def where(holds: pd.Series) -> str:
-            if holds.all() or not holds.any():
-                return "under every shape" if holds.all() else "under no shape"
+            if holds.all():
+                return "under every shape"
+            if not holds.any():
+                return "under no shape"
             return f"if B_MSY/K is {listed((f'{s:.3g}' for s in table.index[holds]), 'or')}"
 
-        quadrants, catches = table["quadrant"], table["catch_at_fmsy"]
+        quadrants = table["quadrant"]
+        catches = table["catch_at_fmsy"]
         states = [f"{QUADRANTS[name]} {where(quadrants == name)}" for name in quadrants.unique()]
         found = [
             f"The likeliest status is {'; '.join(states)}.",
@@ -142,7 +154,8 @@ class Audit:
             f"{figure(self.stock.catch[-1])}{unit}, {where(table['cut_catch'])}.",
         ]
         for name, label in AUDITED.items():
-            medians, here = table[name], table[name][self.assumed]
+            medians = table[name]
+            here = medians[self.assumed]
             moves = f" ({_percentages(medians / here - 1)})" if here else ""
             found.append(
                 f"{label} is {figure(here)} under {curve_name(self.priors)}, and its median runs "
@@ -155,9 +168,12 @@ class Audit:
             return ["There is no map of bias, since the fit that it needs reached its time limit."]
         if not self.stock.indices:
             return ["With no index, status comes from the priors, and there is no map of bias."]
-        if (fits := self.misfits) is None:
+        fits = self.misfits
+        if fits is None:
             return ["The series is too short for a map of bias."]
-        sound, count, curve = fits.converged, fits.converged.size, curve_name(self.priors)
+        sound = fits.converged
+        count = sound.size
+        curve = curve_name(self.priors)
         if not sound.any():
             return [f"Under this fishing history, {curve} fits none of {count} noise-free stocks."]
 
@@ -171,7 +187,8 @@ class Audit:
         ]
         low, high = self.span("depletion")
         last = fits.biomass[..., -1] / fits.true.b0
-        if (alike := sound & (low <= last) & (last <= high)).any():
+        alike = sound & (low <= last) & (last <= high)
+        if alike.any():
             found.append(
                 f"Among those that end as depleted as this stock ({alike.sum()}), "
                 f"it misses {misses(alike)}."
@@ -222,7 +239,17 @@ def audit(
     sampler: Sampler | None = None,
     progress: bool = False,
 ) -> Audit:
-    """Refit a stock at each B_MSY/K of `grid`, and at that of the curve that `priors` assume."""
+    """Refit a stock at each B_MSY/K of `grid`, and at that of the curve that `priors` assume.
+
+    Args:
+        stock: The stock to fit.
+        priors: Those of the yearly model, with a fixed shape. By default, Schaefer's curve.
+        grid: Values of B_MSY/K, from 0.05 to 0.9.
+        seed: As for `fit`, and so are `sampler` and `progress`.
+
+    Returns:
+        The fits, with how far the advice and each estimate move between them.
+    """
     priors = Priors() if priors is None else priors
     if not isinstance(priors, Priors):
         raise InputError(f"priors is {priors!r}. Give a Priors, such as Priors(r=(0.2, 0.8)).")
@@ -236,8 +263,9 @@ def audit(
     shares = [*grid] if isinstance(grid, Iterable) else []
     if not shares or not all(isinstance(s, Real) and 0.05 <= float(s) <= 0.9 for s in shares):
         raise InputError(f"The grid is {grid!r}. Give values of B_MSY/K from 0.05 to 0.9.")
-    assumed = round(float(reference_points(*np.array([1, 1, priors.gamma]))["b_msy"]), 9)
-    others = sorted({float(share) for share in shares if abs(share - assumed) > 0.005})
+    unit_curve = np.array([1, 1, priors.gamma])  # With r and K at 1, B_MSY is B_MSY/K.
+    assumed = round(float(reference_points(*unit_curve)["b_msy"]), 9)
+    others = sorted({float(share) for share in shares if abs(share - assumed) > _SAME_SHAPE})
     if not others:
         raise InputError(f"The grid holds only the assumed B_MSY/K, {assumed:.3g}. Add another.")
 
@@ -256,6 +284,7 @@ def audit(
 
 
 def _catch_at_fmsy(fit: Fit) -> float:
+    """The median catch from fishing at F_MSY in the year after the data."""
     path = trajectory(fit)
     return float(np.median(path.f_msy_by_year[:, -1] * path.biomass[:, -1]))
 
@@ -279,5 +308,5 @@ def _bias_rows(fits: bias.Misfit) -> list[dict[str, Any]]:
     ]
 
 
-def _percentages(changes: Any) -> str:
+def _percentages(changes: np.ndarray | pd.Series) -> str:
     return f"{changes.min():+z.0%} to {changes.max():+z.0%}"

@@ -46,10 +46,18 @@ def save(
 def fit_files(
     fit: Fit, retro: Retrospective | None, command: str | None, settings: Mapping | None = None
 ) -> dict[str, bytes]:
-    """The content of each file of a fit, which `command` made from `settings` unless Python did."""
+    """The content of each file of a fit, by the file's name.
+
+    Args:
+        fit: The fit, whose checks and projections are run here.
+        retro: Its retrospective analysis, if it has one.
+        command: The command line that made it, or None if Python did.
+        settings: What the command was asked for, which `config.toml` repeats.
+    """
     # The usual catches follow MSY, which a failed fit may lack.
     catches = None if np.isfinite(fit.draws["msy"]).all() else [fit.stock.catch[-1]]
-    checks, kobe = check(fit, seed=fit.seed), advice.kobe_table(fit, catches, seed=fit.seed)
+    checks = check(fit, seed=fit.seed)
+    kobe = advice.kobe_table(fit, catches, seed=fit.seed)
     origin = _origin(fit, command)
     tables = {
         "estimates": fit.summary().rename_axis("name").reset_index(),
@@ -77,14 +85,22 @@ def save_variants(
     command: str | None,
     settings: Mapping[str, Mapping],
 ) -> list[str]:
-    """Write each variant's folder and their report. Return the other folders that hold a fit."""
-    top, places = Folder(path, "fit", VARIANTS_FILES), folder_names(comparison.fits)
+    """Write each variant's folder and their report.
+
+    `command`, and the `settings` of each variant by its name, are as for `fit_files`.
+
+    Returns:
+        The names of any other folders there that hold a fit.
+    """
+    top = Folder(path, "fit", VARIANTS_FILES)
+    places = folder_names(comparison.fits)
     files = {}
     for name, fit in comparison.fits.items():
         retro = comparison.retrospectives.get(name)
         folder = Folder(top.path / places[name], "fit", fit_file_names(bool(retro)))
         files[folder] = fit_files(fit, retro, command, settings.get(name))
-    first, summary = next(iter(comparison.fits.values())), comparison.to_dict()
+    first = next(iter(comparison.fits.values()))
+    summary = comparison.to_dict()
     origin = _origin(first, command)
     content = {"comparison": comparison, "summary": summary, "words": variant_phrases}
     content["cautions"] = summary["cautions"]
@@ -119,7 +135,8 @@ def audit_files(audit: Audit, command: str | None) -> dict[str, bytes]:
 
 def advice_files(given: advice.Advice, command: str | None) -> dict[str, bytes]:
     """The content of each file of catch advice."""
-    fit, content = given.fit, {"advice": given, "words": advice_phrases, "cautions": given.cautions}
+    fit = given.fit
+    content = {"advice": given, "words": advice_phrases, "cautions": given.cautions}
     origin = _origin(fit, command)
     return {
         "advice.csv": _csv(given.table().reset_index()),
@@ -133,7 +150,9 @@ def _origin(fit: Fit, command: str | None) -> dict[str, Any]:
 
 
 def _index_fits(checks: Checks) -> pd.DataFrame:
-    stock, tables = checks.fit.stock, []
+    """Each observation of an index, with its fitted value and residual."""
+    stock = checks.fit.stock
+    tables = []
     if not stock.indices:
         return pd.DataFrame(columns=["index", "year", "observed", "se", "fitted", "log_residual"])
     for name, one in checks.indices.items():

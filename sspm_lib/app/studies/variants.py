@@ -26,11 +26,15 @@ _RATIOS = ("depletion", "b_over_bmsy", "f_over_fmsy")
 _YEARLY = ("biomass", *_RATIOS)
 _ENDS = {"median": 0.5, "lower": 0.05, "upper": 0.95}
 
+Years = Sequence[int] | np.ndarray
+
 
 def compare(fits: Mapping[str, Fit | Retrospective]) -> "Comparison":
     """Compare named fits of one stock, and pool them. `save` writes the report.
 
-    The first is the base case. A retrospective analysis may stand in place of its fit.
+    Args:
+        fits: Two or more fits by name, of which the first is the base case. A retrospective
+            analysis may stand in place of its fit.
     """
     results = dict(fits) if isinstance(fits, Mapping) else {}
     named = all(isinstance(name, str) and name.strip() for name in results)
@@ -69,7 +73,7 @@ class Comparison:
     def pooled(self) -> list[str]:
         """The variants in the pool: those that passed the verdict, if two or more did."""
         passed = [name for name, fit in self.fits.items() if fit.diagnostics.ok]
-        return passed if passed[1:] else []
+        return passed if len(passed) >= 2 else []
 
     @property
     def years(self) -> range:
@@ -77,18 +81,24 @@ class Comparison:
         stocks = [self.fits[name].stock for name in self.pooled or self.fits]
         return range(max(s.years[0] for s in stocks), min(s.years[-1] for s in stocks) + 1)
 
-    def draws(self, variant: str, quantity: str, years: Sequence[int]) -> np.ndarray:
+    def draws(self, variant: str, quantity: str, years: Years) -> np.ndarray:
         """A variant's draws of a yearly quantity, with shape (draws, years)."""
-        own, values = trajectory(self.fits[variant]).series(quantity)
-        return values[:, np.subtract(years, own[0])]
+        own_years, values = trajectory(self.fits[variant]).series(quantity)
+        return values[:, np.subtract(years, own_years[0])]
 
     def _pool(self) -> dict[str, Any] | None:
+        """The pool's estimates and status in its last year, or None if there is no pool."""
         if not self.pooled:
             return None
-        fits, year = [self.fits[name] for name in self.pooled], self.years[-1]
+        fits = [self.fits[name] for name in self.pooled]
+        year = self.years[-1]
+        # For each quantity, an array of draws from each variant.
         draws = {name: [fit.flat(name) for fit in fits] for name in _CONSTANTS}
-        draws |= {q: [self.draws(name, q, [year])[:, 0] for name in self.pooled] for q in _RATIOS}
-        each = [status_events(*own) for own in zip(*map(draws.__getitem__, _RATIOS), strict=True)]
+        for ratio in _RATIOS:
+            draws[ratio] = [self.draws(name, ratio, [year])[:, 0] for name in self.pooled]
+        ratios_by_variant = zip(*(draws[ratio] for ratio in _RATIOS), strict=True)
+        events = [status_events(*ratios) for ratios in ratios_by_variant]
+        status = {name: float(np.mean([own[name].mean() for own in events])) for name in events[0]}
         return {
             "variants": self.pooled,
             "year": year,
@@ -96,26 +106,31 @@ class Comparison:
                 name: dict(zip(_ENDS, map(formats.finite, _quantiles(own)), strict=True))
                 for name, own in draws.items()
             },
-            "status": {e: float(np.mean([own[e].mean() for own in each])) for e in each[0]},
+            "status": status,
         }
 
     @cached_property
     def trajectories(self) -> pd.DataFrame:
         """Medians and 90% intervals by `variant` and `year`. The pool's rows have `pool` true."""
-        groups: list[tuple[dict, list[str], Any]] = [
-            ({"variant": name, "pool": False}, [name], fit.stock.years)
+        tables = [
+            self._trajectory({"variant": name, "pool": False}, [name], fit.stock.years)
             for name, fit in self.fits.items()
         ]
-        groups += [({"variant": self._pool_name, "pool": True}, self.pooled, self.years)]
-        tables = []
-        for label, names, years in (group for group in groups if group[1]):
-            columns = label | {"year": years}
-            for quantity in _YEARLY:
-                points = _quantiles([self.draws(name, quantity, years) for name in names])
-                headings = quantity, f"{quantity}_lower", f"{quantity}_upper"
-                columns |= dict(zip(headings, points, strict=True))
-            tables.append(pd.DataFrame(columns))
+        if self.pooled:
+            label = {"variant": self._pool_name, "pool": True}
+            tables.append(self._trajectory(label, self.pooled, self.years))
         return pd.concat(tables, ignore_index=True)
+
+    def _trajectory(
+        self, label: Mapping[str, object], variants: list[str], years: Years
+    ) -> pd.DataFrame:
+        """The yearly quantiles of the mixture of these variants, after the columns of `label`."""
+        columns = {**label, "year": years}
+        for quantity in _YEARLY:
+            points = _quantiles([self.draws(name, quantity, years) for name in variants])
+            headings = quantity, f"{quantity}_lower", f"{quantity}_upper"
+            columns |= dict(zip(headings, points, strict=True))
+        return pd.DataFrame(columns)
 
     @property
     def _pool_name(self) -> str:
@@ -141,7 +156,8 @@ class Comparison:
     @property
     def cautions(self) -> list[str]:
         """What could mislead in the pool, and then the cautions of the variants."""
-        found, pool = [], {name: self.fits[name] for name in self.pooled}
+        found = []
+        pool = {name: self.fits[name] for name in self.pooled}
         if len({fit.stock.years[-1] for fit in pool.values()}) > 1:
             found.append(
                 f"The variants end in different years. The pooled status is that of "
@@ -194,7 +210,8 @@ class Comparison:
             | formats.flattened(one)
             for one in summary["variants"]
         ]
-        if pool := summary["pooled"]:
+        pool = summary["pooled"]
+        if pool:
             about = {"variant": self._pool_name, "pool": True, "year": pool["year"], "ok": self.ok}
             rows.append(about | formats.flattened(pool))
         return pd.DataFrame(rows).set_index("variant")
@@ -205,7 +222,8 @@ class Comparison:
 
 def _quantiles(each: Sequence[np.ndarray]) -> np.ndarray:
     """The median and 90% interval of a mixture whose parts count alike, whatever their sizes."""
-    values, points = np.concatenate(each), [*_ENDS.values()]
+    values = np.concatenate(each)
+    points = [*_ENDS.values()]
     with np.errstate(invalid="ignore"):
         if len({len(part) for part in each}) == 1:
             return np.quantile(values, points, axis=0)

@@ -23,13 +23,15 @@ def outcomes(tasks: Mapping[Any, tuple], executor: Executor) -> Generator:
     ended: SimpleQueue[Future] = SimpleQueue()
     dask = type(executor).__module__.startswith("distributed.")
     client = getattr(executor, "_client", None) if dask else None
-    pooled, spare = isinstance(executor, ProcessPoolExecutor), None
+    is_process_pool = isinstance(executor, ProcessPoolExecutor)
+    replacement = None
 
     def start(name: Any, place: Executor) -> None:
         try:
             future = place.submit(*tasks[name])
         except Exception as error:  # The executor has broken already.
-            (future := Future()).set_exception(error)
+            future = Future()
+            future.set_exception(error)
         names[future] = name
         future.add_done_callback(ended.put)
 
@@ -40,7 +42,8 @@ def outcomes(tasks: Mapping[Any, tuple], executor: Executor) -> Generator:
             try:
                 future = ended.get(timeout=1)
             except Empty:
-                if client and (fault := _fault(client, ended)):
+                fault = _fault(client, ended) if client else None
+                if fault:
                     yield from ((name, InputError(fault)) for name in names.values())
                     return
                 continue
@@ -48,8 +51,9 @@ def outcomes(tasks: Mapping[Any, tuple], executor: Executor) -> Generator:
             error = InputError("Cancelled.") if future.cancelled() else future.exception()
             if client and error and (future.cancelled() or client.status != "running"):
                 yield name, InputError(_LOST)
-            elif isinstance(error, BrokenProcessPool) and pooled:
-                start(name, spare := spare or _Replacement(executor))
+            elif isinstance(error, BrokenProcessPool) and is_process_pool:
+                replacement = replacement or _Replacement(executor)
+                start(name, replacement)
             else:
                 yield name, error or future.result()
     finally:
@@ -61,7 +65,8 @@ def outcomes(tasks: Mapping[Any, tuple], executor: Executor) -> Generator:
 
 def _fault(client: Any, ended: SimpleQueue) -> str | None:
     """Why a cluster can do no more, if it stays so for PATIENCE seconds and no task ends."""
-    deadline, fault = math.inf, None
+    deadline = math.inf
+    fault = None
     while ended.empty():
         try:
             if client.nthreads(callback_timeout=5):
