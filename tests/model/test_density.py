@@ -163,7 +163,9 @@ def test_guide_gives_the_smoother_of_a_random_walk():
     random = np.random.default_rng(2)
     zero, one, sd = np.zeros(10), np.ones(10), np.append(0.3, np.full(9, 0.1))
     weight, y = random.choice([0.0, 25.0], 10), random.normal(0, 0.2, 10)
-    ahead = guide.look_ahead(Growth(0.0), zero, 0.1, one, one, guide.Evidence(weight, weight * y))
+    ahead = guide.look_ahead(
+        Growth(0.0), zero, 0.1, one, one, guide.Information(weight, weight * y)
+    )
 
     def follow(z):
         return jnp.log(guide.follow(Growth(0.0), 1.0, (one, sd, zero, zero, zero), ahead, z)[0])
