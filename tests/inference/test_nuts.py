@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from sspm_lib.inference import nuts
-from sspm_lib.inference.adaptation import Frame, Proposal
+from sspm_lib.inference.adaptation import Proposal, Whitening
 from sspm_lib.inference.chains import Chains
 from sspm_lib.inference.convergence import mixing
 from sspm_lib.inference.scheduling import Job, run
@@ -86,13 +86,15 @@ def test_splitting_cures_the_divergences_of_plain_nuts():
     assert split.divergences < plain.divergences / 100
 
 
-def test_a_frame_finds_a_gaussians_covariance_from_few_draws():
+def test_a_whitening_finds_a_gaussians_covariance_from_few_draws():
     root = np.array([[3.0, 0, 0], [2.9, 0.5, 0], [0, 0, 0.1]])
     points = np.random.default_rng(3).normal(size=(200, 3)) @ root.T
-    slopes = points @ np.linalg.inv(root @ root.T)
-    frame = Frame(np.zeros(3), np.eye(2), np.ones(1)).improved(points, slopes)
-    np.testing.assert_allclose(frame.dense @ frame.dense, (root @ root.T)[:2, :2], rtol=0.03)
-    assert frame.diagonal[0] == pytest.approx(0.1, rel=0.1)
+    gradients = points @ np.linalg.inv(root @ root.T)
+    whitening = Whitening(np.zeros(3), np.eye(2), np.ones(1)).improved(points, gradients)
+    np.testing.assert_allclose(
+        whitening.dense @ whitening.dense, (root @ root.T)[:2, :2], rtol=0.03
+    )
+    assert whitening.diagonal[0] == pytest.approx(0.1, rel=0.1)
 
 
 class Banana(NamedTuple):
