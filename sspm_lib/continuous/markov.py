@@ -10,28 +10,33 @@ The cost of each is linear in the number of states, N.
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from sspm_lib.model.parameters import Numbers
+from sspm_lib.model.recurrence import Tree
 from sspm_lib.model.transition import namespace
 
-NOISY = 2
+NOISY = 2  # How many parts of a state, the first ones, have noise.
+_PIECE = 4000  # The most values in one sum: see `total`.
 
-Step = Callable[[Any, Any, Any], Any]
+Step = Callable[[Numbers, Tree, Tree], Numbers]
 """From a state, with its parts along the first axis, its inputs and what is shared, to the next."""
 
 
 class Chain(NamedTuple):
-    start: Any  # (D,), the state before the first.
-    inputs: Any  # Arrays over N, for the step into each state.
-    shared: Any
-    sd: Any  # (N, 2)
-    seen: Any  # (N, D)
-    precision: Any  # (N, D), 0 where nothing is seen.
+    """All that the density of a path depends on, apart from the `Step`."""
+
+    start: Numbers  # (D,), the state before the first.
+    inputs: Tree  # Arrays over N, for the step into each state.
+    shared: Tree  # What every step takes alike.
+    sd: Numbers  # (N, 2)
+    seen: Numbers  # (N, D)
+    precision: Numbers  # (N, D), 0 where nothing is seen.
 
 
 class Pull(NamedTuple):
@@ -40,66 +45,78 @@ class Pull(NamedTuple):
     It holds the row of J and of h that belongs to each noise, when that noise is drawn.
     """
 
-    reference: Any  # (N, D)
-    J: Any  # (N, 2, D)
-    h: Any  # (N, 2)
-    pivot: Any  # (N, 2), each noise's precision. Their product is the Hessian's determinant.
+    reference: Numbers  # (N, D)
+    J: Numbers  # (N, 2, D)
+    h: Numbers  # (N, 2)
+    pivot: Numbers  # (N, 2), each noise's precision. Their product is the Hessian's determinant.
 
 
-def before(chain: Chain, path: Any) -> Any:
+def before(chain: Chain, path: Numbers) -> Numbers:
     """The state before each of a path."""
     return namespace(path).concatenate([chain.start[None], path[:-1]])
 
 
-def expected(step: Step, chain: Chain, path: Any) -> Any:
+def expected(step: Step, chain: Chain, path: Numbers) -> Numbers:
     """Each state of a path before its noise."""
     return step(before(chain, path).T, chain.inputs, chain.shared).T
 
 
 def look_ahead(step: Step, chain: Chain, path: Array, curved: Array | None = None) -> Pull:
-    """Expand about a path. Where `curved` is 1 the Hessian is exact, and else Gauss-Newton's."""
+    """The backward pass, from a quadratic expansion of the `misfit` about an (N, D) `path`.
+
+    If `curved` is 1 the Hessian is exact. If it is 0 or None, it is Gauss-Newton's.
+    """
 
     def each(derivative: Step) -> Array:
         return jax.vmap(derivative, (0, 0, None))(before(chain, path), chain.inputs, chain.shared)
 
-    slopes = each(jax.jacfwd(step))
-    bends = None if curved is None else curved * each(jax.jacfwd(jax.jacfwd(step)))
-    size, gaps = len(chain.start), expected(step, chain, path) - path
+    jacobians = each(jax.jacfwd(step))
+    hessians = None if curved is None else curved * each(jax.jacfwd(jax.jacfwd(step)))
+    size = len(chain.start)
+    gaps = expected(step, chain, path) - path
 
-    def back(later: Any, now: Any) -> Any:
-        (J, h), (precision, own, variance, gap, slope, bend) = later, now
+    def back(later: tuple[Array, Array], now: Tree) -> tuple[tuple[Array, Array], Array]:
+        J, h = later
+        precision, own_h, variance, gap, jacobian, hessian = now
+        # Add what is seen now, integrate out each noise, and go back through the step.
+        J = J + precision * np.eye(size)
+        h = h + own_h
         rows: list[Array] = []
-        J, h = J + precision * np.eye(size), h + own
         for k in reversed(range(NOISY)):
             pivot = 1 + variance[k] * J[k, k]
             rows.insert(0, jnp.concatenate([J[k], h[k, None], pivot[None]]))
             gain = variance[k] / pivot * J[k]
-            J, h = J - gain[:, None] * J[k], h - gain * h[k]
-        h = h - _total(J * gap[:, None])
-        J = _total(slope[:, :, None] * _total(J[:, :, None] * slope[:, None])[:, None])
-        J = J if bend is None else J - _total(h[:, None, None] * bend)
-        return ((J + J.T) / 2, _total(slope * h[:, None])), jnp.stack(rows)
+            J = J - gain[:, None] * J[k]
+            h = h - gain * h[k]
+        h = h - _short_sum(J * gap[:, None])
+        J = _short_sum(
+            jacobian[:, :, None] * _short_sum(J[:, :, None] * jacobian[:, None])[:, None]
+        )
+        J = J if hessian is None else J - _short_sum(h[:, None, None] * hessian)
+        return ((J + J.T) / 2, _short_sum(jacobian * h[:, None])), jnp.stack(rows)
 
-    times = chain.precision, chain.precision * (chain.seen - path), chain.sd**2, gaps, slopes, bends
+    own_h = chain.precision * (chain.seen - path)
+    times = chain.precision, own_h, chain.sd**2, gaps, jacobians, hessians
     rows = lax.scan(back, (jnp.zeros((size, size)), jnp.zeros(size)), times, reverse=True)[1]
     return Pull(path, rows[..., :size], rows[..., size], rows[..., size + 1])
 
 
-def _total(terms: Any) -> Any:
+def _short_sum(terms: Numbers) -> Numbers:
     """The sum over a short first axis, written out, which compiles to less than a loop does."""
     return sum(terms[1:], terms[0])
 
 
-def follow(step: Step, chain: Chain, pull: Pull, z: Any) -> tuple[Any, Any]:
+def follow(step: Step, chain: Chain, pull: Pull, z: Numbers) -> tuple[Numbers, Numbers]:
     """The path that standard normals `z` stand for, and its noises, both with time first.
 
     With NumPy arrays, `z` has shape (N, 2, draws), and the results have that last axis too.
     """
     xp = namespace(z)
 
-    def advance(state: Any, now: Any) -> Any:
+    def advance(state: Numbers, now: Tree) -> tuple[Numbers, tuple[Numbers, Numbers]]:
         inputs, sd, reference, J, h, pivot, own = now
-        parts, noises = [*step(state, inputs, chain.shared)], []
+        parts = [*step(state, inputs, chain.shared)]
+        noises = []
         for k in range(NOISY):
             force = h[k] - sum(J[k, i] * (part - reference[i]) for i, part in enumerate(parts))
             noises.append(sd[k] * force / pivot[k] + own[k])
@@ -117,31 +134,43 @@ def follow(step: Step, chain: Chain, pull: Pull, z: Any) -> tuple[Any, Any]:
     return path, noises
 
 
-def total(values: Array) -> Any:
+def total(values: Array) -> Numbers:
     """The sum of a long array, in pieces, since XLA fuses no loop that holds one large sum."""
-    return sum(values[at : at + 4000].sum() for at in range(0, len(values), 4000))
+    return sum(values[at : at + _PIECE].sum() for at in range(0, len(values), _PIECE))
 
 
 def misfit(chain: Chain, path: Array, noises: Array) -> Array:
     """The negative log density of some noises and of what is seen, less its constants."""
-    return total(_total(noises.T**2) + _total((chain.precision * (path - chain.seen) ** 2).T)) / 2
+    return (
+        total(_short_sum(noises.T**2) + _short_sum((chain.precision * (path - chain.seen) ** 2).T))
+        / 2
+    )
 
 
-def newton(step: Step, chain: Chain, path: Array, curved: Array, share: Array) -> tuple[Any, ...]:
-    """Go a `share` of the way along Newton's step from a path.
+class NewtonStep(NamedTuple):
+    """The outcome of a step of Newton's method from an old path."""
 
-    It gives the new path; the expansion at the old; and three numbers: Laplace's approximation
-    to −log ∫ exp(−misfit) if the old path is the likeliest, its squared distance from that one in
-    standard deviations, and the fall in the misfit.
-    """
-    pull, offsets = look_ahead(step, chain, path, curved), expected(step, chain, path) - path
-    noises, z = jnp.where(chain.sd > 0, -offsets[:, :NOISY] / chain.sd, 0.0), []
+    path: Array  # The new one.
+    pull: Pull  # The expansion at the old one.
+    value: Array  # Laplace's approximation to −log ∫ exp(−misfit), if the old is the likeliest.
+    distance: Array  # From the old path to the likeliest, in standard deviations, and squared.
+    fall: Array  # In the misfit.
+
+
+def newton(step: Step, chain: Chain, path: Array, curved: Array, share: Array) -> NewtonStep:
+    """Go a `share` of the way along Newton's step from a path. `curved` is as for `look_ahead`."""
+    pull = look_ahead(step, chain, path, curved)
+    offsets = expected(step, chain, path) - path
+    noises = jnp.where(chain.sd > 0, -offsets[:, :NOISY] / chain.sd, 0.0)
+    z = []
     for k in range(NOISY):  # The inverse of `follow`.
-        force = pull.h[:, k] - _total((pull.J[:, k] * offsets).T)
+        force = pull.h[:, k] - _short_sum((pull.J[:, k] * offsets).T)
         z.append(noises[:, k] - chain.sd[:, k] * force / pull.pivot[:, k])
         offsets *= np.arange(path.shape[1]) != k
-    here, height = jnp.stack(z, axis=1) * jnp.sqrt(pull.pivot), misfit(chain, path, noises)
-    value, distance = height + total(_total(jnp.log(pull.pivot).T)) / 2, total(_total(here.T**2))
+    here = jnp.stack(z, axis=1) * jnp.sqrt(pull.pivot)  # The standard normals of the old path.
+    old_misfit = misfit(chain, path, noises)
+    value = old_misfit + total(_short_sum(jnp.log(pull.pivot).T)) / 2
+    distance = total(_short_sum(here.T**2))
     move = partial(follow, step, chain, pull, (1 - share) * here)
     moved, noises = lax.cond(distance > 1e-17, move, lambda: (path, noises))
-    return moved, pull, value, distance, height - misfit(chain, moved, noises)
+    return NewtonStep(moved, pull, value, distance, old_misfit - misfit(chain, moved, noises))

@@ -13,6 +13,7 @@ import numpy as np
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
+_AT_ONCE = 16  # Quantities. A few at a time stay in the processor's cache.
 
 
 def _ess(draws: np.ndarray) -> np.ndarray:
@@ -30,12 +31,16 @@ def _ess(draws: np.ndarray) -> np.ndarray:
 
     within = covariance(0) * length / (length - 1)
     total = covariance(0) + between
-    time, pair = np.full(quantities, -1.0), np.full(quantities, np.inf)
-    left = np.arange(quantities)
+    time = np.full(quantities, -1.0)  # The integrated autocorrelation time.
+    pair = np.full(quantities, np.inf)  # The last sum of two autocorrelations, which may not rise.
+    left = np.arange(quantities)  # Those whose pairs are still positive.
     for lag in range(0, length - 1, 2):
         even, odd = (1 - (within[left] - covariance(k)) / total[left] for k in (lag, lag + 1))
-        pair[left] = np.minimum(pair[left], even + odd) if lag else np.inf
-        time[left] += 2 * (np.maximum(pair[left], 0) if lag else 1 + odd)
+        if lag == 0:
+            time[left] += 2 * (1 + odd)
+        else:
+            pair[left] = np.minimum(pair[left], even + odd)
+            time[left] += 2 * np.maximum(pair[left], 0)
         going = pair[left] > 0
         if not going.all():
             left, centred = left[going], centred[going]
@@ -46,7 +51,9 @@ def _ess(draws: np.ndarray) -> np.ndarray:
 
 
 def _r_hat(draws: np.ndarray) -> np.ndarray:
-    length, means = draws.shape[2], draws.mean(axis=2, dtype=float)
+    """Gelman and Rubin's statistic, from draws with shape (quantities, chains, draws)."""
+    length = draws.shape[2]
+    means = draws.mean(axis=2, dtype=float)
     within = (np.vecdot(draws, draws) - length * means**2).mean(axis=1) / (length - 1)
     return np.sqrt((length - 1) / length + means.var(axis=1, ddof=1) / within)
 
@@ -73,13 +80,15 @@ def _normal_scores(ordered: np.ndarray, places: np.ndarray) -> np.ndarray:
 
 
 def _mixing(split: np.ndarray) -> np.ndarray:
+    """Rows of R-hat, bulk ESS and tail ESS, from (quantities, half chains, draws)."""
     rows = split.reshape(len(split), -1)
     starts = np.arange(0, rows.size, rows.shape[1])[:, None]
     places = np.argsort(rows) + starts
     ordered = rows.take(places)
     at = (np.array([0.05, 0.5, 0.95]) * (rows.shape[1] - 1)).astype(int)
     below, above = ordered[:, at], ordered[:, at + 1]
-    distance = np.abs(ordered - (above - (above - below) / 2)[:, 1:2])
+    median = (above - (above - below) / 2)[:, 1:2]
+    distance = np.abs(ordered - median)
     merged = np.argsort(distance, kind="stable") + starts  # Two sorted runs merge at once.
     bulk = _normal_scores(ordered, places).reshape(split.shape)
     folded = _normal_scores(distance.take(merged), places.take(merged)).reshape(split.shape)
@@ -92,13 +101,16 @@ def mixing(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
     Each is NaN for a quantity that never changes.
     """
-    half, whole = draws.shape[1] // 2, np.moveaxis(draws, -1, 0)
+    half = draws.shape[1] // 2
+    whole = np.moveaxis(draws, -1, 0)
     split = np.concatenate([whole[..., :half], whole[..., -half:]], axis=1)
-    split, found = np.ascontiguousarray(split, dtype=float), np.full((3, len(whole)), np.nan)
+    split = np.ascontiguousarray(split, dtype=float)
+    found = np.full((3, len(whole)), np.nan)
     with np.errstate(all="ignore"):
         varying = np.flatnonzero(np.ptp(split, axis=(1, 2)) > 0)
-        for start in range(0, len(varying), 16):  # A few at a time stay in the processor's cache.
-            found[:, varying[start : start + 16]] = _mixing(split[varying[start : start + 16]])
+        for start in range(0, len(varying), _AT_ONCE):
+            some = varying[start : start + _AT_ONCE]
+            found[:, some] = _mixing(split[some])
     return found[0], found[1], found[2]
 
 

@@ -7,16 +7,16 @@ Each function takes NumPy or JAX arrays, whose last axis stands for years.
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from sspm_lib.data import Stock
-from sspm_lib.model.parameters import Gaussian
+from sspm_lib.model.parameters import Gaussian, Numbers
 from sspm_lib.model.priors import Priors, stated_beliefs
 from sspm_lib.model.transition import Growth, floor, namespace, reference_points, smooth_max
 
-MOST_REMOVED = 0.95
+MOST_REMOVED = 0.95  # The default limit on the catch, as a share of B + P(B).
 _STIFFNESS = 1000.0  # JABBA's: a value that is 3% past a limit is one standard deviation out.
 
 
@@ -26,18 +26,18 @@ class Belief(NamedTuple):
     A beta prior has its `mean` and `precision` too, as an approximation for the guide.
     """
 
-    mean: Any
-    precision: Any
-    a: Any
-    b: Any
+    mean: Numbers
+    precision: Numbers
+    a: Numbers
+    b: Numbers
 
 
 class Beliefs(NamedTuple):
     """`limits` holds the logarithms of both ends. They apply in the years that are `fished`."""
 
     priors: dict[str, Belief]
-    limits: dict[str, Any]
-    fished: Any
+    limits: dict[str, Numbers]
+    fished: Numbers
 
 
 def limits_of(stock: Stock, priors: Priors) -> dict[str, tuple[float, float]]:
@@ -55,7 +55,7 @@ def lay_out(stock: Stock, priors: Priors, length: int) -> Beliefs | None:
     """The beliefs over `length` years, with biomass in units of the largest catch."""
     found = {}
     for name, years in stated_beliefs(priors).items():
-        found[name] = Belief(*(table := np.zeros((4, length))))
+        table = np.zeros((len(Belief._fields), length))
         unit = math.log(stock.catch.max()) if name == "biomass" else 0.0
         for year, prior in years.items():
             if isinstance(prior, Gaussian):
@@ -64,13 +64,24 @@ def lay_out(stock: Stock, priors: Priors, length: int) -> Beliefs | None:
                 a, b = float(prior.concentration1), float(prior.concentration0)
                 row = math.log(a / (a + b)), a * (a + b + 1) / b, a, b
             table[:, year - stock.years[0]] = row
+        found[name] = Belief(*table)
     limits = {n: np.log(np.clip(v, 1e-300, 1e300)) for n, v in limits_of(stock, priors).items()}
     fished = np.arange(length) < len(stock.years)
     return Beliefs(found, limits, fished) if found or limits else None
 
 
-def log_state(name: str, values: Mapping[str, Any], path: Any, catch: Any, falling: bool) -> Any:
-    """The logarithm of a quantity, from parameters that broadcast with log(B / K) and C / K."""
+def log_state(
+    name: str, values: Mapping[str, Numbers], path: Numbers, catch: Numbers, falling: bool
+) -> Numbers:
+    """The logarithm of a quantity, from parameters that broadcast with log(B / K) and C / K.
+
+    Args:
+        name: "depletion", "biomass", "b_over_bmsy", "f_over_fmsy", or else the harvest rate.
+        values: The parameters by name, with K in units of the largest catch.
+        path: (..., N), log(B / K).
+        catch: (..., N), the catch over K.
+        falling: Whether F_MSY falls with biomass below `p_lim`.
+    """
     xp = namespace(path)
     if name in ("depletion", "biomass"):
         return path if name == "depletion" else path + xp.log(values["K"])
@@ -86,14 +97,18 @@ def log_state(name: str, values: Mapping[str, Any], path: Any, catch: Any, falli
 
 def log_factor(
     beliefs: Beliefs,
-    values: Mapping[str, Any],
+    values: Mapping[str, Numbers],
     growth: Growth,
-    path: Any,
-    catch: Any,
+    path: Numbers,
+    catch: Numbers,
     falling: bool,
-) -> Any:
-    """The logarithm of the product of all the factors, which is at most 0."""
-    xp, total = namespace(path), 0.0
+) -> Numbers:
+    """The logarithm of the product of all the factors, which is at most 0.
+
+    The arguments are as for `log_state`, and the result has the shape of `path` without its years.
+    """
+    xp = namespace(path)
+    total = 0.0
     for name, (mean, precision, a, b) in beliefs.priors.items():
         each = -precision * (log_state(name, values, path, catch, falling) - mean) ** 2 / 2
         if name == "depletion":
@@ -114,7 +129,7 @@ def log_factor(
     return total
 
 
-def _log_beta(path: Any, a: Any, b: Any) -> Any:
+def _log_beta(path: Numbers, a: Numbers, b: Numbers) -> Numbers:
     """A beta density over its peak. B / K may pass 1, so that edge is rounded by about 0.01."""
     xp = namespace(path)
     mode = (a - 1 + 1e-9) / (a + b - 2 + 2e-9)

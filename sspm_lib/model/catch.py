@@ -11,11 +11,15 @@ from sspm_lib.data import Stock
 from sspm_lib.model.options import Options
 from sspm_lib.model.sd_factors import catch_factors
 
+_SMOOTHING_SD = 1.11195  # In years. Both are CMSY++'s.
+_SMOOTHING_REACH = 4
+
 
 def smoothed(catch: np.ndarray) -> np.ndarray:
-    """CMSY++'s running mean: a Gaussian kernel with an sd of 1.11195 years, cut off at ±4."""
-    gaps = np.subtract.outer(*[np.arange(len(catch))] * 2)
-    weights = np.exp(-((gaps / 1.11195) ** 2) / 2) * (np.abs(gaps) <= 4)
+    """CMSY++'s running mean: a Gaussian kernel over the years, with its tails cut off."""
+    years = np.arange(len(catch))
+    gaps = years[:, None] - years
+    weights = np.exp(-((gaps / _SMOOTHING_SD) ** 2) / 2) * (np.abs(gaps) <= _SMOOTHING_REACH)
     return weights @ catch / weights.sum(axis=1)
 
 

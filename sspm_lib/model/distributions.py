@@ -4,19 +4,19 @@ import math
 from collections.abc import Mapping
 from numbers import Real
 from types import MappingProxyType
-from typing import Any
 
 import jax
 import numpy as np
 
 from sspm_lib.errors import InputError
 from sspm_lib.model.declarations import parameters
-from sspm_lib.model.parameters import Gaussian, Prior, Shared, around
+from sspm_lib.model.parameters import Gaussian, Numbers, Prior, Shared, around
 
-_Z95 = 1.959963984540054
+_Z95 = 1.959963984540054  # The central 95% of a normal lies within this many standard deviations.
 
 
 def spanning(low: float, high: float) -> Gaussian:
+    """The log-normal prior whose central 95% runs from `low` to `high`."""
     if not 0 < low < high < math.inf:
         raise InputError(
             f"The range {low:g}..{high:g} is impossible. Give two positive numbers, smaller first."
@@ -30,14 +30,15 @@ def checked(name: str, prior: Prior) -> Prior:
     def refusal(problem: str) -> InputError:
         return InputError(f"The prior on {name} {problem}")
 
-    if isinstance(prior, tuple | list) and [isinstance(end, Real) for end in prior] == [True] * 2:
+    is_pair = isinstance(prior, tuple | list) and len(prior) == 2
+    if is_pair and all(isinstance(end, Real) for end in prior):
         low, high = prior
         if not max(abs(low), abs(high)) <= _largest(name):
             raise refusal(f"runs from {low:g} to {high:g}. Keep it within {_largest(name):g}.")
-        if is_signed(name) and name != "level" and -math.inf < low < high < math.inf:
-            return Gaussian((low + high) / 2, (high - low) / (2 * _Z95), logged=False)
         if is_signed(name) and name != "level":
-            raise refusal(f"runs from {low:g} to {high:g}. Give two numbers, smaller first.")
+            if not -math.inf < low < high < math.inf:
+                raise refusal(f"runs from {low:g} to {high:g}. Give two numbers, smaller first.")
+            return Gaussian((low + high) / 2, (high - low) / (2 * _Z95), logged=False)
         try:
             return spanning(low, high)
         except InputError as error:
@@ -45,7 +46,8 @@ def checked(name: str, prior: Prior) -> Prior:
     if getattr(prior, "shape", None) == () and prior.dtype.kind in "fiu":
         prior = float(prior)
     if isinstance(prior, Real) and not isinstance(prior, bool):
-        value, zero_allowed = float(prior), name in parameters() and parameters()[name].may_vanish
+        value = float(prior)
+        zero_allowed = name in parameters() and parameters()[name].may_vanish
         sound = is_signed(name) or value > 0 or (value == 0 and zero_allowed)
         if not (sound and math.isfinite(value)):
             raise refusal(f"fixes it at {value:g}. Give a positive, finite number.")
@@ -62,7 +64,7 @@ def checked(name: str, prior: Prior) -> Prior:
         raise refusal("must be a continuous distribution of one number.")
     if isinstance(prior, dist.Delta):
         return checked(name, float(prior.v))
-    layer = prior
+    layer = prior  # A transformed or truncated distribution wraps another, which is checked too.
     while layer is not None:
         for argument, rule in layer.arg_constraints.items():
             given = vars(layer).get(argument)
@@ -70,7 +72,7 @@ def checked(name: str, prior: Prior) -> Prior:
                 continue
             if not np.all(rule(np.asarray(given))):
                 raise refusal(f"has an impossible {argument}, {given}. It must be {rule}.")
-        layer = layer.base_dist if _based(layer) else None
+        layer = layer.base_dist if _wraps_another(layer) else None
     low, high = bounds(name, prior)
     if not low < high:
         raise refusal(f"allows no value: it runs from {low:g} to {high:g}. Give a positive range.")
@@ -78,22 +80,24 @@ def checked(name: str, prior: Prior) -> Prior:
 
 
 def checked_belief(name: str, year: int, prior: Prior) -> Prior:
+    """A user's prior on the state in one year, as a log-normal `Gaussian` or a NumPyro beta."""
     label = f"{name} in {year}"
     if not isinstance(prior, Real):
         prior = checked(label, prior)
-        if (gaussian := as_gaussian(prior)) and gaussian.logged:
+        gaussian = as_gaussian(prior)
+        if gaussian and gaussian.logged:
             return gaussian
         beta = name == "depletion" and type(prior).__name__ == "Beta"
         if beta and min(prior.concentration1, prior.concentration0) >= 1:
             return prior
-    raise InputError(
-        f"The prior on {label} is {describe(prior)}. Give a range (low, high) or a log-normal"
-        + ", or a beta whose two numbers are 1 or more" * (name == "depletion")
-        + "."
-    )
+    allowed = "a range (low, high) or a log-normal"
+    if name == "depletion":
+        allowed += ", or a beta whose two numbers are 1 or more"
+    raise InputError(f"The prior on {label} is {describe(prior)}. Give {allowed}.")
 
 
 def for_numpyro(prior: Prior) -> Prior:
+    """A prior, or a mapping of them, with each `Gaussian` as a NumPyro distribution."""
     if isinstance(prior, Mapping):
         return MappingProxyType({key: for_numpyro(one) for key, one in prior.items()})
     return prior.distribution if isinstance(prior, Gaussian) else prior
@@ -110,12 +114,15 @@ def as_gaussian(prior: Prior) -> Gaussian | None:
     return Gaussian(float(prior.loc), float(prior.scale), type(prior) is dist.LogNormal)
 
 
-def fixed_at(prior: Any, value: float) -> bool:
+def fixed_at(prior: Prior, value: float) -> bool:
+    """Whether the prior holds its parameter at exactly `value`."""
     return isinstance(prior, float) and prior == value
 
 
 def is_flat(prior: Prior) -> bool:
-    return (gaussian := as_gaussian(prior)) is not None and gaussian.scale == math.inf
+    """Whether this stands for no prior at all, as `parameters.flat` does."""
+    gaussian = as_gaussian(prior)
+    return gaussian is not None and gaussian.scale == math.inf
 
 
 def is_signed(key: str) -> bool:
@@ -149,7 +156,7 @@ def _support(prior: Prior) -> tuple[float, float]:
         low = getattr(support, "lower_bound", -math.inf)
         return float(low), float(getattr(support, "upper_bound", math.inf))
     # NumPyro reports the range of the last transform, which may be far wider than the prior's.
-    ends: Any = np.array(_support(prior.base_dist))
+    ends: Numbers = np.array(_support(prior.base_dist))
     for transform in prior.transforms:
         with np.errstate(all="ignore"), jax.ensure_compile_time_eval():
             ends = np.asarray(transform(ends))
@@ -171,7 +178,9 @@ def describe(prior: Prior) -> str:
         return "none: flat in the logarithm"
     if type(prior) is dist.LogNormal:
         return f"LogNormal(median {np.exp(prior.loc):.4g}, log sd {float(prior.scale):.3g})"
-    parts = [describe(prior.base_dist)] if not prior.arg_constraints and _based(prior) else []
+    parts = (
+        [describe(prior.base_dist)] if not prior.arg_constraints and _wraps_another(prior) else []
+    )
     if type(prior) is dist.TransformedDistribution:
         if [*map(type, prior.transforms)] == [dist.transforms.PowerTransform]:
             return f"{parts[0]} to the power {float(prior.transforms[0].exponent):g}"
@@ -182,5 +191,5 @@ def describe(prior: Prior) -> str:
     return f"{type(prior).__name__}({', '.join(parts)})"
 
 
-def _based(prior: Prior) -> bool:
+def _wraps_another(prior: Prior) -> bool:
     return hasattr(getattr(prior, "base_dist", None), "log_prob")

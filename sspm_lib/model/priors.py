@@ -23,6 +23,9 @@ RESILIENCE = {
     "high": (0.6, 1.5),
 }
 BELIEFS = ("depletion", "b_over_bmsy", "f_over_fmsy", "biomass")
+# The median and log sd of a free γ, by default and under the presets that have their own.
+_FREE_SHAPE = (2.0, 0.7)
+_PRESET_SHAPES: dict[str | None, tuple[float, float]] = {"jabba": (1.188, 0.3), "spict": (2.0, 2.0)}
 # A prior on the second of each pair stands in place of that on the first.
 _RIVALS = (("K", "msy"), ("sigma_c", "catch_ratio"))
 # Likewise, but index by index.
@@ -78,6 +81,7 @@ class Priors:
         self._take(first_year_noise, **priors)
 
     def _take(self, first_year_noise: bool = False, **priors: Any) -> None:
+        """Check and keep the keywords, be they new or from a saved state."""
         for name in priors:
             check_choice("parameter", name, [*names(), *BELIEFS, *OPTIONS])
         priors = {name: prior for name, prior in priors.items() if prior is not None}
@@ -93,19 +97,7 @@ class Priors:
                 given[name] = checked(name, prior)
         if given.get("p_lim") == 0:
             del given["p_lim"]
-        if "K" in given and "msy" in given:
-            raise InputError("There are priors on both K and msy. Each sets the size, so give one.")
-        if "sigma_c" in given and "catch_ratio" in given:
-            raise InputError("sigma_c and catch_ratio both set the catch's error. Give one.")
-        for name in given.keys() & declared().keys():
-            if declared()[name].models == "continuous" and not options.steps:
-                raise InputError(f"{name} is for continuous time. Give steps too, such as 16.")
-        if options.falling_f_msy and "p_lim" not in given:
-            raise InputError("falling_f_msy needs the level below which F_MSY falls. Give p_lim.")
-        if given.get("r") == 0 and (stray := given.keys() & {"msy", "f_over_fmsy"}):
-            raise InputError(f"With r fixed at 0, {stray.pop()} can have no prior. Let r be more.")
-        if given.get("sigma_p") == 0 and "rho" in given:
-            raise InputError("rho needs process noise, and sigma_p is fixed at 0. Leave one out.")
+        _check_together(given, options)
         vars(self).update(first_year_noise=bool(first_year_noise), _given=given, options=options)
 
     def __getattr__(self, name: str) -> Any:
@@ -116,6 +108,7 @@ class Priors:
         return for_numpyro(self._stated(name))
 
     def _stated(self, name: str) -> Prior:
+        """The prior as it was given, or else its default, without turning it into NumPyro's."""
         default = None if name in ("K", "q", *BELIEFS) else parameters()[name].default
         if name in CONTINUOUS and self.options.steps:
             default = 0.0 if name == "sigma_c" and self.options.catch_error else CONTINUOUS[name]
@@ -151,8 +144,7 @@ class Priors:
         log-normal with median 2 and log sd 0.7, which puts B_MSY/K between 0.25 and 0.74,
         or JABBA's or SPiCT's own under those presets.
         """
-        usual = around(1.188, 0.3) if self.options.preset == "jabba" else around(2.0, 0.7)
-        usual = around(2.0, 2.0) if self.options.preset == "spict" else usual
+        usual = around(*_PRESET_SHAPES.get(self.options.preset, _FREE_SHAPE))
         free = usual if is_fixed(self, "gamma") else self._stated("gamma")
         named = {"schaefer": 2.0, "fox": 1.0, "free": free}
         if isinstance(shape, str) and shape not in named:
@@ -185,10 +177,29 @@ class Priors:
 document(Priors, ("first_year_noise", *BELIEFS))
 
 
+def _check_together(given: Mapping[str, Prior], options: Options) -> None:
+    """Refuse priors that contradict each other or the options."""
+    if "K" in given and "msy" in given:
+        raise InputError("There are priors on both K and msy. Each sets the size, so give one.")
+    if "sigma_c" in given and "catch_ratio" in given:
+        raise InputError("sigma_c and catch_ratio both set the catch's error. Give one.")
+    for name in given.keys() & declared().keys():
+        if declared()[name].models == "continuous" and not options.steps:
+            raise InputError(f"{name} is for continuous time. Give steps too, such as 16.")
+    if options.falling_f_msy and "p_lim" not in given:
+        raise InputError("falling_f_msy needs the level below which F_MSY falls. Give p_lim.")
+    stray = given.keys() & {"msy", "f_over_fmsy"}
+    if given.get("r") == 0 and stray:
+        raise InputError(f"With r fixed at 0, {stray.pop()} can have no prior. Let r be more.")
+    if given.get("sigma_p") == 0 and "rho" in given:
+        raise InputError("rho needs process noise, and sigma_p is fixed at 0. Leave one out.")
+
+
 def check_keywords(given: Mapping[str, Any], preset: str | None = None) -> None:
     """Refuse new keywords of `Priors` that would not do as they say, under this `preset`."""
     check_switch("first_year_noise", given.get("first_year_noise"))
-    if (named := given.get("preset")) not in (None, preset):
+    named = given.get("preset")
+    if named not in (None, preset):
         raise InputError(
             f"A preset's priors depend on the stock, so the keyword preset={named!r} cannot "
             f"apply one. Call sspm_lib.preset({named!r}, stock), and add any other keywords there."
@@ -229,10 +240,12 @@ _DEFAULTS = Priors()
 
 
 def is_fixed(priors: Priors, name: str) -> bool:
+    """Whether the parameter is held at one number, by the user or by default."""
     return isinstance(priors._stated(name), float)
 
 
 def is_default(priors: Priors, name: str) -> bool:
+    """Whether the parameter has the yearly model's default prior itself, not merely its equal."""
     given, default = priors._stated(name), _DEFAULTS._stated(name)
     return given is default or (not isinstance(given, Gaussian) and given is for_numpyro(default))
 
@@ -263,7 +276,8 @@ def resolve(priors: Priors, stock: Stock) -> dict[str, Prior]:
 
 def _effects(priors: Priors, stock: Stock) -> dict[str, Prior]:
     """The prior of each covariate's effect, and of each regime's."""
-    given, known = priors._stated("effect"), [*drivers(stock, priors.options)]
+    given = priors._stated("effect")
+    known = list(drivers(stock, priors.options))
     if given is not None and not known:
         raise InputError("There is a prior on effect, but no covariate or regime. Add one.")
     if not isinstance(given, Mapping):
@@ -275,7 +289,8 @@ def _effects(priors: Priors, stock: Stock) -> dict[str, Prior]:
 
 def _curve_parameters(priors: Priors, stock: Stock) -> dict[str, Prior]:
     """The prior of each argument of the curve function that the model does not supply."""
-    given, family = priors._stated("curve_parameter"), family_of(priors.options)
+    given = priors._stated("curve_parameter")
+    family = family_of(priors.options)
     if given is not None and not (family and isinstance(given, Mapping)):
         raise InputError("curve_parameter goes with a curve, and by name, as in {'M': 0.2}.")
     if family is None:
@@ -283,9 +298,13 @@ def _curve_parameters(priors: Priors, stock: Stock) -> dict[str, Prior]:
     given = {**(family.built_in.defaults if family.built_in else {}), **(given or {})}
     supplied = ("r", "gamma", *(() if family.built_in else stock.covariates))
     own = [name for name in family.arguments if name not in supplied]
-    for name in (name for name in given if name not in own):
+    unknown = [name for name in given if name not in own]
+    if unknown:
+        name = unknown[0]
         raise InputError(f"The curve has no parameter {name!r} of its own. It has {own or 'none'}.")
-    for name in (name for name in own if name in family.required and name not in given):
+    missing = [name for name in own if name in family.required and name not in given]
+    if missing:
+        name = missing[0]
         cure = f"Give curve_parameter={{{name!r}: ...}}, or a covariate of that name."
         if family.built_in:
             cure = "Give --natural-mortality, or in Python curve_parameter={'M': 0.2}."
@@ -310,28 +329,37 @@ def of_index(key: str) -> bool:
 
 def _by_index(priors: Priors, stock: Stock, name: str) -> dict[str, Prior]:
     """One parameter's prior for each index. A prior on q stands in place of that on a level."""
-    kinds, own = (STAND_INS[name], name) if name in STAND_INS else (name,), parameters()[name]
-    sharing = "q" if name == "level" else name
+    own = parameters()[name]
+    kinds = [name, STAND_INS[name]] if name in STAND_INS else [name]  # The later one prevails.
+    # Each prior is kept with its kind: by index if it names one, and else as common to the rest.
     named: dict[str, tuple[str, Prior]] = {}
     common = name, own.default
-    for kind in reversed(kinds):
-        if isinstance(prior := priors._stated(kind), Mapping):
+    for kind in kinds:
+        prior = priors._stated(kind)
+        if isinstance(prior, Mapping):
             check_indices(f"The prior on {kind}", prior, stock)
             named |= {index: (kind, one) for index, one in prior.items()}
         elif prior is not None:
-            named, common = {}, (kind, prior)
+            named = {}
+            common = kind, prior
     if named and common[1] is None:
-        for index in [i for i in stock.indices if i not in named and own.off is None]:
-            raise InputError(f"The prior on {name} leaves out {index!r}. Give each index one.")
+        missing = [index for index in stock.indices if index not in named]
+        if missing and own.off is None:
+            raise InputError(f"The prior on {name} leaves out {missing[0]!r}. Give each index one.")
         common = name, own.off
     found = {index: named.get(index, common) for index in stock.indices}
+
+    # In a group that shares the parameter, one index keeps its prior and the others point to it.
+    sharing = "q" if name == "level" else name
     for group in priors.options.groups(sharing, stock):
         check_indices(f"share_{sharing}", group, stock)
         stated = [index for index in group if index in named]
         if len({(named[index][0], describe(named[index][1])) for index in stated}) > 1:
             raise InputError(f"{stated} share {sharing}, but their priors differ. Give them one.")
-        for leader in (stated or group)[:1]:
-            found |= {i: (found[leader][0], Shared(leader)) for i in group if i != leader}
+        if group:
+            leader = (stated or group)[0]
+            kind, _ = found[leader]
+            found |= {index: (kind, Shared(leader)) for index in group if index != leader}
     return {f"{kind}[{index}]": prior for index, (kind, prior) in found.items()}
 
 

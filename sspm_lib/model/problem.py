@@ -267,7 +267,7 @@ def prepare(
     check_model(stock, priors, catchability)
     given = resolve(priors, stock)  # A prior for each slot, under a key such as "q[survey]".
     slots = tuple(key if is_member(key) else _SLOTS.get(_name(key), _name(key)) for key in given)
-    level_slots, phi_slot = _place(slots, "level"), _place(slots, "phi")
+    level_slots, phi_slot = _place(slots, "level"), slots.index("phi")
 
     # Priors on q and K are in the stock's units, which these offsets take out.
     log_unit = math.log(stock.catch.max())

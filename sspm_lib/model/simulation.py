@@ -17,8 +17,8 @@ from sspm_lib.model.productivity import each_year, past_growth
 from sspm_lib.model.suitability import check_options, check_yearly
 from sspm_lib.model.transition import FLOOR, step
 
-_ROUND = 20_000  # Histories that are tried at once, and at most, where only some are kept.
-_MOST_TRIED = 4_000_000
+_ROUND = 20_000  # Histories that are tried at once, where only some are kept.
+_MOST_TRIED = 4_000_000  # If the wanted number would clearly take more, it is refused.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -112,18 +112,21 @@ def _histories(
     stock: Stock, priors: Priors, truth: dict[str, np.ndarray], random: np.random.Generator
 ) -> dict[str, np.ndarray]:
     """Draws of the parameters, each with the path of its biomass."""
-    options, K = priors.options, truth["K"][:, None]
+    options = priors.options
+    K = truth["K"][:, None]
     shocks = random.standard_normal((len(K), len(stock.years) + 1))
     shocks[:, 0] *= priors.first_year_noise
-    for year in range(2, shocks.shape[1]) if "rho" in truth else ():
-        fresh = np.sqrt(1 - truth["rho"] ** 2) * shocks[:, year]
-        shocks[:, year] = truth["rho"] * shocks[:, year - 1] + fresh
+    if "rho" in truth:
+        for year in range(2, shocks.shape[1]):
+            innovation = np.sqrt(1 - truth["rho"] ** 2) * shocks[:, year]
+            shocks[:, year] = truth["rho"] * shocks[:, year - 1] + innovation
     catch = central_catch(stock, options)
     if differs_from_reported(stock, options):
         errors = catch_sd(stock, options) * random.standard_normal((len(K), len(catch)))
         catch = truth["catch"] = catch * np.exp(abs(errors) if options.underreporting else errors)
     curves = each_year(past_growth(stock, options, truth), len(stock.years))
-    process_errors, means = np.exp(truth["sigma_p"] * shocks.T), [truth["phi"]]
+    process_errors = np.exp(truth["sigma_p"] * shocks.T)
+    means = [truth["phi"]]  # Each year's B / K before its process error.
     for error, removed, growth in zip(process_errors, (catch / K).T, curves, strict=False):
         means.append(step(means[-1], (error, removed), growth))
     depletion = np.array(means) * process_errors
@@ -142,19 +145,23 @@ def _believed(
     random: np.random.Generator,
 ) -> dict[str, np.ndarray]:
     """As many histories as `truth` has, from the prior times the beliefs, by rejection."""
-    wanted, tried, kept = len(truth["K"]), 0, []
+    wanted = len(truth["K"])
+    tried = 0
+    kept = []
     while True:
         values = {name: v[:, None] if v.ndim == 1 else v for name, v in truth.items()}
         K, catch = values["K"], truth.get("catch", stock.catch)
         values["K"] = K / stock.catch.max()
-        state = np.log(truth["biomass"] / K), np.pad(catch / K, [(0, 0), (0, 1)])
+        path = np.log(truth["biomass"] / K)
         # The path has one more year than the curves, in which nothing is caught.
+        removed = np.pad(catch / K, [(0, 0), (0, 1)])
         growth = past_growth(stock, priors.options, truth)
         growth = growth._replace(year=jax.tree.map(_with_last_repeated, growth.year))
-        chance = log_factor(beliefs, values, growth, *state, priors.falling_f_msy)
-        chosen = -random.exponential(size=len(K)) < chance
+        log_chance = log_factor(beliefs, values, growth, path, removed, priors.falling_f_msy)
+        chosen = -random.exponential(size=len(K)) < log_chance
         kept.append({name: draws[chosen] for name, draws in truth.items()})
-        tried, found = tried + len(K), sum(len(one["K"]) for one in kept)
+        tried += len(K)
+        found = sum(len(one["K"]) for one in kept)
         if found >= wanted:
             return {name: np.concatenate([one[name] for one in kept])[:wanted] for name in truth}
         if (found + 10) * _MOST_TRIED < wanted * tried:
