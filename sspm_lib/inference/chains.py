@@ -1,7 +1,9 @@
 """The chains of one posterior, from their start through warm-up to their draws.
 
 An iteration is a few *jumps*, which are Metropolis-Hastings proposals for all the parameters at
-once, and then a trajectory of the No-U-Turn sampler (`nuts.py`). Sampling has these steps:
+once, from a fitted mixture, and then a trajectory of the No-U-Turn sampler (`nuts.py`). A leapfrog
+step whose energy error is large is split in two, up to `halvings` times. `halvings=0` asks for
+textbook NUTS, so it turns off the jumps and the early stop too. Sampling has these steps:
 
 1. Start each chain at a scattered *position*: a vector of D coordinates, of which the first P,
    the *leading* ones, are the model's parameters.
@@ -222,13 +224,13 @@ class Chains:
         self.points = rewhitened(self.points)
         leading_points = rewhitened(points)[:, : self.target.leading]
         self.proposal = Proposal.fitted(leading_points, self.proposal.moving, rounds=3)
-        if adapt_target:
+        if adapt_target:  # The same points then stand for nearby paths, which warm-up can afford.
             self.target = self.target.adapted(np.concatenate(draws.values[:, skip:]))
         return leading_points
 
     def _run(self, sampler: Sampler, iterations: int, tuning: bool) -> Work:
         """Advance every chain. While `tuning`, the step size adapts and no draw is thinned out."""
-        # Short trajectories suit an easy posterior. Whoever thins the chain has met a hard one.
+        # Stopping before the full U-turn suits an easy posterior. Whoever thins has met a hard one.
         short = sampler.halvings and sampler.thin == 1
         settings = nuts.Settings(
             acceptance=sampler.acceptance,

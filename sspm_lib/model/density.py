@@ -43,7 +43,10 @@ from sspm_lib.model.recurrence import along_years, recurrence
 from sspm_lib.model.transition import Growth, floor, reference_points, step
 
 Values = dict[str, Numbers]
-"""Parameters by name, with K in units of the largest catch. One of each index has shape (J,)."""
+"""Parameters by name, with K in units of the largest catch. One of each index has shape (J,).
+
+For the observation equation it also carries the walk in log q, "wander", and the catch's "excess".
+"""
 
 
 class Parameters(NamedTuple):
@@ -84,7 +87,8 @@ def evaluate(problem: Problem, position: Array) -> tuple[Array, Array]:
     # 1. The parameters, and their priors.
     scaled, log_density, values, growth = unpack(problem, coordinates.parameters)
 
-    # 2. The true catch. An index of catch over effort needs its log excess over the reported one.
+    # 2. The true catch. An index of catch over effort needs its log excess over the reported one,
+    # which comes from any smoothing of the reported catch, and from the catch's error.
     catch = series.catch / values["K"]
     catch_errors = coordinates.catch_errors  # Empty if the catch is exact.
     values["excess"] = series.smoothing
@@ -239,12 +243,14 @@ def _guided_path(
     growth, catch, phi, sd, rho, _ = process
 
     # 1. The reference path: a rough guess at x from the index, about which the guide linearises.
+    # It is the smoothed log index less the levels, each weighted by its index's share of the year.
     levels = jnp.sum(values["level"][:, None] * series.loadings, 0)
     log_reference = guide.capped(series.trend - levels)
     reference = jnp.exp(log_reference)
     next_reference = lax.pad(reference, 1.0, [(-1, 1, 0)])
 
     # 2. Backwards in time: what the data from each year onwards say about that year's x.
+    # That is a Gaussian factor, with the precision `ahead.J`. The guide's formulas may approximate.
     each_year = _information(problem, values, log_reference, catch)
     ahead = guide.look_ahead(growth, catch, values["sigma_p"], reference, next_reference, each_year)
     log_jacobian: Numbers = 0.0
@@ -254,7 +260,8 @@ def _guided_path(
         log_jacobian = _sum_log(1 - correlation**2) / 2
 
     # 3. Forwards: x[t] is its approximate mean, given x[t − 1] and those data, plus its sd × z[t].
-    # The steps are softened where the true ones would make x too sensitive to an early z.
+    # The steps are softened where the true ones would make x too sensitive to an early z: growth
+    # is capped short of chaos, and a stock that a heavy catch would empty falls more gently.
     softness = guide.softness(values["sigma_p"])
     soft_growth = guide.without_chaos(growth, softness)
     cushions = guide.cushions(softness * series.informed, catch, next_reference)

@@ -24,7 +24,6 @@ RESILIENCE = {
     "high": (0.6, 1.5),
 }
 BELIEFS = ("depletion", "b_over_bmsy", "f_over_fmsy", "biomass")
-# The median and log sd of a free γ, by default and under the presets that have their own.
 # A prior on the second of each pair stands in place of that on the first.
 _RIVALS = (("K", "msy"), ("sigma_c", "catch_ratio"))
 # Likewise, but index by index.

@@ -44,7 +44,7 @@ from sspm_lib.model.series import Series, padded_length, rounded, series_of
 from sspm_lib.model.suitability import check_model
 from sspm_lib.model.transition import reference_points
 
-# A prior on one of these is given in place of another parameter's, and takes that one's slot.
+# Each prior takes another's slot. The ratios, to sigma_p and to sigma_f, serve continuous time.
 _SLOTS = {"q": "level", "msy": "K", "index_ratio": "sigma_o", "catch_ratio": "sigma_c"}
 _STATIC = {"static": True}  # Such a field is no array: each value of it compiles anew.
 
@@ -230,7 +230,7 @@ class Problem:
 
 
 def _place(slots: tuple[str, ...], name: str) -> int | slice:
-    """A parameter's slot, or its slice of slots if each index has one."""
+    """A parameter's slot, or its slice of slots if each index has one. `effect[x]` has one slot."""
     first = slots.index(name) if name in slots else 0
     per_index = not is_member(name) and parameters()[name].per_index
     return slice(first, first + slots.count(name)) if per_index else first
@@ -290,7 +290,7 @@ def prepare(
         start_sd = spread[phi_slot]
         spread[phi_slot] = 0.0
     normal = (spread > 0) & ~np.array([is_flat(prior) for prior in given.values()])
-    if catchability != "sampled":
+    if catchability != "sampled":  # `check_model` has refused any prior on q.
         centre[level_slots] = 0.0
         spread[level_slots] = 1.0
         normal[level_slots] = False
