@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from sspm_lib.model.priors import Priors, between, log_normal
     from sspm_lib.model.simulation import Simulation, simulate
     from sspm_lib.statespace.fitting import fit, fit_many
+    from sspm_lib.statespace.guided import guided_path
     from sspm_lib.statespace.likelihood import MaximumLikelihood, maximum_likelihood
     from sspm_lib.statespace.result import Fit
     from sspm_lib.statespace.trajectories import Trajectory, trajectory
@@ -41,6 +42,7 @@ __all__ = [
     "compare",
     "fit",
     "fit_many",
+    "guided_path",
     "log_normal",
     "loo",
     "maximum_likelihood",
@@ -70,6 +72,7 @@ __getattr__, __dir__ = on_first_use(
         "model.priors": "Priors between log_normal",
         "model.simulation": "Simulation simulate",
         "statespace.fitting": "fit fit_many",
+        "statespace.guided": "guided_path",
         "statespace.likelihood": "MaximumLikelihood maximum_likelihood",
         "statespace.result": "Fit",
         "statespace.trajectories": "Trajectory trajectory",
