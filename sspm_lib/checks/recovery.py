@@ -1,19 +1,19 @@
 """Fit many simulated stocks, and compare each posterior with the truth that made its data."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 import numpyro.distributions as dist
-import scipy  # It loads scipy.stats, which is slow to import, on first use.
 from tqdm import tqdm
 
-from sspm_lib.checks.calibration import Calibration, rank_test
+from sspm_lib.checks.model_recovery import Keep, ModelRecovery, recover_model
+from sspm_lib.checks.recovery_tests import RANK_DRAWS, RecoveryTests
 from sspm_lib.data import Stock
-from sspm_lib.errors import InputError, check_count, check_fraction
+from sspm_lib.errors import InputError, check_count
 from sspm_lib.inference.settings import Sampler
 from sspm_lib.model.distributions import is_signed
 from sspm_lib.model.observation import index_centres, pointwise
@@ -27,12 +27,12 @@ from sspm_lib.statespace.result import Fit
 if TYPE_CHECKING:
     import pandas as pd
 
-_RANK_DRAWS = 99
 _OVERSAMPLING = 20
+_CRASH = 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Recovery:
+class Recovery(RecoveryTests):
     """What the fits made of N simulated stocks. Each table has a row a replicate.
 
     Its columns are the parameters that are not fixed, MSY and the last catch year's depletion.
@@ -64,21 +64,6 @@ class Recovery:
     failed: np.ndarray
     set_aside: Simulation
 
-    def coverage(self, false_alarm: float = 0.01) -> "pd.DataFrame":
-        """How often each 90% interval holds the truth, and the binomial band for that share.
-
-        If the fits are right, any share leaves `low` to `high` with chance at most `false_alarm`.
-        """
-        check_fraction("false_alarm", false_alarm)
-        size, count = self.truth.shape
-        low, high = np.array(scipy.stats.binom.interval(1 - false_alarm / count, size, 0.9)) / size
-        share = ((self.lower <= self.truth) & (self.truth <= self.upper)).mean()
-        return share.to_frame("coverage").assign(low=low, high=high, ok=share.between(low, high))
-
-    def calibration(self, false_alarm: float = 0.01) -> Calibration:
-        """Simulation-based calibration: the test that every column of `ranks` is uniform."""
-        return rank_test(self.ranks, self.rank_draws, false_alarm=false_alarm)
-
     def __repr__(self) -> str:
         fitted, aside = self.simulation, self.set_aside
         return (
@@ -89,26 +74,77 @@ class Recovery:
         )
 
 
+@overload
 def recover(
     stock: Stock,
     priors: Priors | None = None,
     *,
     truth: Priors | None = None,
     replicates: int = 200,
-    crash: float = 0.05,
+    crash: float = _CRASH,
     seed: int = 0,
     sampler: Sampler | None = None,
     progress: bool = False,
-) -> Recovery:
-    """Simulate stocks with the catch and the gaps of `stock`, and fit each under `priors`.
+) -> Recovery: ...
+
+
+@overload
+def recover(
+    stock: Callable[..., object],
+    *,
+    arguments: Mapping[str, Any] | None = None,
+    observed: Sequence[str] | None = None,
+    keep: Keep | None = None,
+    truth: Callable[..., object] | None = None,
+    replicates: int = 200,
+    seed: int = 0,
+    sampler: Sampler | None = None,
+    progress: bool = False,
+) -> ModelRecovery: ...
+
+
+def recover(
+    stock: Stock | Callable[..., object],
+    priors: Priors | None = None,
+    *,
+    truth: Any = None,
+    replicates: int = 200,
+    crash: float = _CRASH,
+    seed: int = 0,
+    sampler: Sampler | None = None,
+    progress: bool = False,
+    arguments: Mapping[str, Any] | None = None,
+    observed: Sequence[str] | None = None,
+    keep: Keep | None = None,
+) -> Recovery | ModelRecovery:
+    """Simulate many data sets, fit each, and compare each posterior with its truth.
 
     Args:
-        truth: What the true values are drawn from. Only under the default, `priors` itself,
-            must coverage be 90% and ranks uniform.
+        stock: A stock, which lends its catch and its gaps to the library's model under `priors`.
+            Or a NumPyro model function of your own, which states its own priors.
+        truth: What the true values are drawn from: other `Priors`, or another model function.
+            Only under the default, the fitted model itself, must coverage be 90% and ranks uniform.
         replicates: The number of fits. They share one compilation.
         crash: A stock is set aside, and counted, if an index falls below this share of its
             own peak; 0 keeps all. The rule sees only data, so it leaves the checks exact.
+        arguments: A model function's arguments, by name. One that has the name of an observed
+            site is replaced by each replicate's data, and keeps its NaN gaps.
+        observed: The sites of a model function that hold data. By default, those with `obs`.
+        keep: For a model function, in place of `crash`: whether to fit a replicate, given its
+            data by site.
     """
+    if callable(stock):
+        if priors is not None or crash != _CRASH:
+            raise InputError(
+                "A NumPyro model takes no priors and no crash. Give its arguments as "
+                "arguments={...}, and any rule for setting data aside as keep."
+            )
+        return recover_model(
+            stock, arguments, observed, keep, truth, replicates, seed, sampler, progress
+        )
+    if not (arguments is None and observed is None and keep is None):
+        raise InputError("arguments, observed and keep are for a NumPyro model. Give that first.")
+
     import pandas as pd
 
     check_count("replicates", replicates, 1)
@@ -202,7 +238,7 @@ def _compare(
     names = [name for name in prior_variance if name in both[1]]  # The truth may lack an option.
     logs, true = (np.array([named[name] for name in names]) for named in both)
     total = logs.shape[1]
-    thinned = np.linspace(0, total - 1, min(_RANK_DRAWS, total)).astype(int)
+    thinned = np.linspace(0, total - 1, min(RANK_DRAWS, total)).astype(int)
     points = np.array([*np.quantile(logs, [0.05, 0.5, 0.95], axis=1), true])
     lower, median, upper, actual = np.where([*map(is_signed, names)], points, np.exp(points))
     with np.errstate(divide="ignore"):  # A chain that never moved has no spread.

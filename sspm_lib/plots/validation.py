@@ -64,7 +64,7 @@ def coverage(recovery: "Recovery", *, ax: Axes | None = None) -> Axes:
     colors = np.where(table["ok"], POSTERIOR, TRUTH)
     ax.scatter([_symbol(name, names) for name in names], table["coverage"], c=colors, zorder=3)
     ax.set(xlabel="Quantity", ylabel="Share of 90% intervals\nthat hold the truth")
-    if len(recovery.simulation.stock.indices) > 1:
+    if len(names) > 9 or sum("[" in name for name in names) > 2:  # Level labels would overlap.
         plt.setp(ax.get_xticklabels(), rotation=40, horizontalalignment="right")
     ax.set_ylim(min(0.7, table["coverage"].min() - 0.05), 1.01)
     return ax
