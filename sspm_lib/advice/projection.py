@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from sspm_lib.advice.within_year import fish
 from sspm_lib.errors import InputError, check_count
-from sspm_lib.model.transition import FLOOR, Growth, floor
+from sspm_lib.model.transition import FLOOR, floor
 from sspm_lib.statespace import Fit, Trajectory, trajectory
 from sspm_lib.statespace.trajectories import deviations
 
@@ -52,8 +52,7 @@ def project(
     check_count("years", years, 1)
     check_count("seed", seed, 0)
     check_amount("error", error)
-    r, K, gamma, sigma_p = map(fit.flat, ("r", "K", "gamma", "sigma_p"))
-    growth = Growth(r, gamma, fit.flat("p_lim") if "p_lim" in fit.draws else None)
+    K, sigma_p = fit.flat("K"), fit.flat("sigma_p")
     rho, deviation = np.zeros((2, len(K)))
     if "rho" in fit.draws:  # A run of good or bad years goes on.
         rho, deviation = fit.flat("rho"), deviations(fit)[:, -1]
@@ -70,7 +69,7 @@ def project(
             for series, values in zip((biomass, taken, rates), year, strict=True):
                 series.append(values)
             continue
-        grown = biomass[-1] * growth.factor(biomass[-1] / K)
+        grown = fit.grown(biomass[-1])
         taken.append(np.clip(grown - FLOOR * K, 0, wanted))
         deviation = rho * deviation + np.sqrt(1 - rho**2) * sigma_p * shock
         biomass.append(K * floor((grown - wanted) / K) * np.exp(deviation))

@@ -180,6 +180,7 @@ class Checks:
 def check(fit: Fit, *, seed: int = 0) -> Checks:
     """Test the residuals, replicate the indices, and compare priors with posteriors."""
     check_count("seed", seed, 0)
+    found = deviations(fit)  # First, since a fit whose transition is not known refuses here.
     random = np.random.default_rng(seed)
     draws = {name: fit.flat(name) for name in fit.draws}
     means, variances = expected(fit.stock, fit.priors.options, draws)
@@ -189,7 +190,7 @@ def check(fit: Fit, *, seed: int = 0) -> Checks:
     }
 
     # Outside the indices' span the deviations are the prior's, and would only dilute the check.
-    found, seen = deviations(fit), np.flatnonzero(np.isfinite(fit.stock.index_table[0]).any(axis=0))
+    seen = np.flatnonzero(np.isfinite(fit.stock.index_table[0]).any(axis=0))
     informed, persistence = found[:, seen[0] : seen[-1]] if indices else found[:, :0], None
     if "rho" in draws:  # Only what the autocorrelation leaves is checked.
         informed = informed[:, 1:] - draws["rho"][:, None] * informed[:, :-1]

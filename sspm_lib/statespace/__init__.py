@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from sspm_lib.statespace.fitting import fit, fit_many
     from sspm_lib.statespace.guided import guided_path
     from sspm_lib.statespace.likelihood import MaximumLikelihood, maximum_likelihood
+    from sspm_lib.statespace.own_fit import from_numpyro
     from sspm_lib.statespace.result import Fit
     from sspm_lib.statespace.trajectories import Trajectory, trajectory
 
@@ -42,6 +43,7 @@ __all__ = [
     "compare",
     "fit",
     "fit_many",
+    "from_numpyro",
     "guided_path",
     "log_normal",
     "loo",
@@ -74,6 +76,7 @@ __getattr__, __dir__ = on_first_use(
         "statespace.fitting": "fit fit_many",
         "statespace.guided": "guided_path",
         "statespace.likelihood": "MaximumLikelihood maximum_likelihood",
+        "statespace.own_fit": "from_numpyro",
         "statespace.result": "Fit",
         "statespace.trajectories": "Trajectory trajectory",
     },

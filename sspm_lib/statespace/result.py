@@ -155,6 +155,12 @@ class Fit:
         K, catch = self.draws["K"][..., None], self.draws.get("catch", self.stock.catch)
         return K * Growth.of(self.draws).left(self.draws["biomass"][..., :-1] / K, catch / K)
 
+    def grown(self, biomass: np.ndarray) -> np.ndarray:
+        """B + P(B) in a year after the data, from one biomass for each draw of `flat`."""
+        p_lim = self.flat("p_lim") if "p_lim" in self.draws else None
+        growth = Growth(self.flat("r"), self.flat("gamma"), p_lim)
+        return biomass * growth.factor(biomass / self.flat("K"))
+
     @cached_property
     def floor_share(self) -> float:
         """The share of draws in which some year's catch leaves less than 0.001 K."""
