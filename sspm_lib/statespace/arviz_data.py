@@ -18,9 +18,16 @@ with warnings.catch_warnings():
 
 
 def to_arviz(
-    stock: Stock, draws: Mapping[str, Any], statistics: Mapping[str, Any], pointwise: np.ndarray
+    stock: Stock,
+    draws: Mapping[str, Any],
+    statistics: Mapping[str, Any],
+    pointwise: np.ndarray,
+    predictive: Mapping[str, Mapping[str, np.ndarray]] | None = None,
 ) -> Any:
-    """Draws, sampler statistics, and the log index with its pointwise log likelihood."""
+    """Draws, sampler statistics, and the log index with its pointwise log likelihood.
+
+    `predictive` holds further groups by name, such as the prior and the posterior predictive.
+    """
     log_index = np.log(stock.index_table[0])
     seen, names = np.isfinite(log_index), [*stock.indices]
     groups: dict[str, Any] = {
@@ -28,6 +35,7 @@ def to_arviz(
         "sample_stats": {**statistics, "diverging": statistics["divergences"] > 0},
         "log_likelihood": {"log_index": pointwise[..., seen]},
         "observed_data": {"log_index": log_index[seen]},
+        **(predictive or {}),
     }
     labels = [f"{names[j]} {stock.biomass_years[t]}" for j, t in np.argwhere(seen)]
     layout: dict[str, Any] = {

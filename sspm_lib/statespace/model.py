@@ -7,15 +7,17 @@ It shares no equation with `sspm_lib.model`, and has every option of `Priors`. I
 and works with any of NumPyro's tools. Copy it to build a model of your own.
 """
 
+from collections.abc import Mapping
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
 from jax import Array
-from numpyro.contrib.control_flow import scan
 
 from sspm_lib.data import Stock
-from sspm_lib.errors import InputError
+from sspm_lib.errors import InputError, check_choice
 from sspm_lib.model.beliefs import limits_of
 from sspm_lib.model.catch import catch_sd, central_catch
 from sspm_lib.model.distributions import bounds
@@ -30,24 +32,33 @@ _KNOWN = ("r", "K", "phi", "sigma_p", "gamma", "msy", "rho", "p_lim", "nu")
 _KNOWN_OF_INDEX = ("sigma_o", "q", "level", "beta", "creep", "sigma_q")
 
 
-def model(stock: Stock, priors: Priors | None = None, catchability: str = "sampled") -> None:
+def model(
+    stock: Stock,
+    priors: Priors | None = None,
+    catchability: str = "sampled",
+    *,
+    hierarchical: Mapping[str, Prior] | None = None,
+) -> None:
     """Sample sites are named as in `Priors.for_stock`, with `z` for the process deviations.
 
     Options add `z_catch`, for each uncertain catch, and `z_q[NAME]`, for the steps of log q.
     A "profiled" q is the best one for each path. A "marginalised" one is integrated out under
     a flat prior on log q, which multiplies the profile likelihood by √(2π / total precision).
+
+    `hierarchical` replaces priors, by site, with those that depend on what the caller has sampled:
+    a distribution such as `{"r": dist.LogNormal(mean, sd)}`, or a value that stocks share.
     """
     priors = priors or Priors()
     check_yearly(priors, "The NumPyro model")
     check_model(stock, priors, catchability)
     require_float64()
-    values = _parameters(stock, priors, catchability)
+    values = _parameters(stock, priors, catchability, hierarchical or {})
     K, sigma_p = values["K"], values["sigma_p"]
     catch = _true_catch(stock, priors)
 
-    def advance(state: tuple[Array, Array], year: tuple[Array, Array]) -> tuple[tuple, Array]:
-        (x, deviation), (taken, rho) = state, year
-        deviation = rho * deviation + jnp.sqrt(1 - rho**2) * numpyro.sample("z", dist.Normal())
+    def advance(state: tuple[Array, Array], year: tuple[Array, ...]) -> tuple[tuple, Array]:
+        (x, deviation), (taken, rho, z) = state, year
+        deviation = rho * deviation + jnp.sqrt(1 - rho**2) * z
         x = jnp.log(_floor(_grown(values, jnp.exp(x)) - taken / K)) + sigma_p * deviation
         return (x, deviation), x
 
@@ -55,7 +66,9 @@ def model(stock: Stock, priors: Priors | None = None, catchability: str = "sampl
     if priors.first_year_noise:
         first += sigma_p * numpyro.sample("z_first", dist.Normal())
     rho = values.get("rho", 0.0) * jnp.ones(len(catch)).at[0].set(0.0)
-    x = jnp.append(first, scan(advance, (first, jnp.zeros(())), (catch, rho))[1])
+    # A site inside NumPyro's scan could not be renamed by `scope`, as one stock of several must be.
+    z = numpyro.sample("z", dist.Normal().expand([len(catch)]))
+    x = jnp.append(first, jax.lax.scan(advance, (first, jnp.zeros(())), (catch, rho, z))[1])
     numpyro.deterministic("biomass", K * jnp.exp(x))
 
     _believe(stock, priors, values, jnp.exp(x), catch)
@@ -74,12 +87,21 @@ def _grown(values: dict[str, Array], depletion: Array) -> Array:
     )
 
 
-def _parameters(stock: Stock, priors: Priors, catchability: str) -> dict[str, Array]:
+def _parameters(
+    stock: Stock, priors: Priors, catchability: str, hierarchical: Mapping[str, Prior]
+) -> dict[str, Array]:
     """Each parameter by name. One that belongs to an index is a column, and q is `log_q`."""
     given = priors.for_stock(stock)
     if any(key.partition("[")[0] not in _KNOWN + _KNOWN_OF_INDEX for key in given):
         raise InputError("The plain model knows no added term. Copy it, and write yours in.")
-    values = {name: _parameter(name, prior) for name, prior in given.items() if name in _KNOWN}
+    for key in hierarchical:
+        check_choice("parameter of this model", key, given)
+    given |= hierarchical
+
+    def parameter(key: str) -> Array:
+        return (_hierarchical if key in hierarchical else _parameter)(key, given[key])
+
+    values = {name: parameter(name) for name in given if name in _KNOWN}
     if "msy" in values:
         curve = PellaTomlinson(values["r"], 1.0, values["gamma"])
         values["K"] = numpyro.deterministic("K", values["msy"] / curve.reference_points().msy)
@@ -95,9 +117,9 @@ def _parameters(stock: Stock, priors: Priors, catchability: str) -> dict[str, Ar
         if isinstance(given[key], Shared):
             column[index] = column[given[key].leader]
         elif kind == "level":
-            column[index] = _parameter(key, given[key]) + centres[index] - jnp.log(values["K"])
+            column[index] = parameter(key) + centres[index] - jnp.log(values["K"])
         else:
-            value = _parameter(key, given[key])
+            value = parameter(key)
             column[index] = jnp.log(value) if kind == "q" else value
     return values | {n: jnp.array([[own[i]] for i in stock.indices]) for n, own in columns.items()}
 
@@ -181,6 +203,27 @@ def _observe(
     mean += numpyro.deterministic("log_q", log_q)[:, None]
     errors = dist.StudentT(values["nu"], mean, sd) if "nu" in values else dist.Normal(mean, sd)
     numpyro.sample("log_index", errors.mask(seen), obs=log_index)
+
+
+def _hierarchical(name: str, prior: Prior) -> Array:
+    """A parameter whose prior or value may be traced, so that none of its numbers can be read."""
+    is_distribution = isinstance(prior, dist.Distribution)
+    if (prior.shape() if is_distribution else jnp.shape(prior)) != ():
+        raise InputError(f"The prior on {name} must be of one number. Give this stock's own.")
+    if not is_distribution:
+        return numpyro.deterministic(name, jnp.asarray(prior, dtype=float))
+    # To cut a prior off would change its total mass, and so the posterior of its own parameters.
+    low, high = bounds(name, dist.Normal())
+    lower = getattr(prior.support, "lower_bound", -np.inf)
+    upper = getattr(prior.support, "upper_bound", np.inf)
+    too_low = not isinstance(lower, jax.core.Tracer) and float(lower) < low
+    too_high = not isinstance(upper, jax.core.Tracer) and float(upper) > high
+    if too_low or too_high:
+        raise InputError(
+            f"A hierarchical prior on {name} must stay between {low:g} and {high:g}. "
+            "Give one that does, such as a log-normal or a truncated normal."
+        )
+    return numpyro.sample(name, prior)
 
 
 def _parameter(name: str, prior: Prior) -> Array:

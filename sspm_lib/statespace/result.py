@@ -219,8 +219,10 @@ class Fit:
     def idata(self) -> Any:
         """The fit as ArviZ data: an `InferenceData` before ArviZ 1.0, a `DataTree` from then on."""
         from sspm_lib.statespace.arviz_data import to_arviz
+        from sspm_lib.statespace.predictive import predictive_groups
 
-        return to_arviz(self.stock, self.draws, self.sample_stats, self.log_likelihood())
+        pointwise, predictive = self.log_likelihood(), predictive_groups(self)
+        return to_arviz(self.stock, self.draws, self.sample_stats, pointwise, predictive)
 
     def to_dict(self) -> dict[str, Any]:
         """The estimates, status and verdict as plain numbers: what `sspm fit --json` prints."""
