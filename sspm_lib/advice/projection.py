@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from sspm_lib.advice.within_year import fish
 from sspm_lib.errors import InputError, check_count
-from sspm_lib.model.productivity import reference_growth
 from sspm_lib.model.transition import FLOOR, floor
 from sspm_lib.statespace import Fit, Trajectory, trajectory
 from sspm_lib.statespace.trajectories import deviations
@@ -56,7 +55,7 @@ def project(
     check_amount("error", error)
     options, draws = fit.priors.options, {name: fit.flat(name) for name in fit.draws}
     K, sigma_p = draws["K"], draws["sigma_p"]
-    growth = reference_growth(fit.stock, options, draws)
+    productivity = 1.0  # Relative to that of the reference points.
     walks_on = "sigma_r" in draws and options.reference_productivity == "current"
     rho, deviation = np.zeros((2, len(K)))
     if "rho" in fit.draws:  # A run of good or bad years goes on.
@@ -73,9 +72,10 @@ def project(
             for series, values in zip((biomass, taken, rates), year, strict=True):
                 series.append(values)
             continue
+        grown = fit.grown(biomass[-1])
         if walks_on:
-            growth = growth.scaled(np.exp(draws["sigma_r"] * random.standard_normal(len(K))))
-        grown = biomass[-1] * growth.factor(biomass[-1] / K)
+            productivity *= np.exp(draws["sigma_r"] * random.standard_normal(len(K)))
+            grown = biomass[-1] + productivity * (grown - biomass[-1])
         taken.append(np.clip(grown - FLOOR * K, 0, wanted))
         deviation = rho * deviation + np.sqrt(1 - rho**2) * sigma_p * shock
         biomass.append(K * floor((grown - wanted) / K) * np.exp(deviation))

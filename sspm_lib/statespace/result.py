@@ -13,8 +13,8 @@ from sspm_lib.inference.convergence import Diagnostics, diagnose, mixing
 from sspm_lib.inference.settings import Sampler
 from sspm_lib.model import observation
 from sspm_lib.model.priors import Priors, is_fixed, is_member, names, of_index
-from sspm_lib.model.productivity import WALK, past_growth
-from sspm_lib.model.transition import FLOOR, floor
+from sspm_lib.model.productivity import WALK, past_growth, reference_growth
+from sspm_lib.model.transition import FLOOR, Growth, floor
 from sspm_lib.statespace.cautions import option_cautions
 from sspm_lib.statespace.full_assessment import full_assessment
 from sspm_lib.statespace.unused import unused_settings
@@ -161,6 +161,15 @@ class Fit:
         growth = past_growth(self.stock, self.priors.options, self.draws)
         return K * growth.left(self.draws["biomass"][..., :-1] / K, catch / K)
 
+    def grown(self, biomass: np.ndarray) -> np.ndarray:
+        """B + P(B) in a year after the data, from one biomass for each draw of `flat`."""
+        return biomass * self._future_growth.factor(biomass / self.flat("K"))
+
+    @cached_property
+    def _future_growth(self) -> Growth:
+        draws = {name: self.flat(name) for name in self.draws}
+        return reference_growth(self.stock, self.priors.options, draws)
+
     @cached_property
     def floor_share(self) -> float:
         """The share of draws in which some year's catch leaves less than 0.001 K."""
@@ -225,8 +234,10 @@ class Fit:
     def idata(self) -> Any:
         """The fit as ArviZ data: an `InferenceData` before ArviZ 1.0, a `DataTree` from then on."""
         from sspm_lib.statespace.arviz_data import to_arviz
+        from sspm_lib.statespace.predictive import predictive_groups
 
-        return to_arviz(self.stock, self.draws, self.sample_stats, self.log_likelihood())
+        pointwise, predictive = self.log_likelihood(), predictive_groups(self)
+        return to_arviz(self.stock, self.draws, self.sample_stats, pointwise, predictive)
 
     def to_dict(self) -> dict[str, Any]:
         """The estimates, status and verdict as plain numbers: what `sspm fit --json` prints."""

@@ -15,6 +15,7 @@ from sspm_lib.advice import advise, project
 from sspm_lib.app.cli.command import main
 from sspm_lib.production import Schaefer
 from sspm_lib.statespace import check, recover, retrospective, trajectory
+from tests.made_up import fit_of, stock_of
 
 QUICK = Sampler(chains=1, warmup=200, draws=500, retries=0)
 
@@ -45,6 +46,13 @@ def test_fishing_at_f_msy_leads_to_b_msy_in_projections(fits, name):
     fit = replace(fits[name], draws=fits[name].draws | {"sigma_p": 0 * fits[name].draws["r"]})
     future = project(fit, rule=lambda biomass: fit.flat("f_msy") * biomass, years=400)
     assert future.b_over_bmsy[:, -1] == pytest.approx(1, abs=0.01)
+
+
+def test_a_random_walk_in_productivity_goes_on_in_projections():
+    exact = {"biomass": 50, "size": 4000, "sigma_r": 0.1}
+    walking = fit_of(stock_of([5, 5], survey=[1, 1]), **exact, priors=Priors(sigma_r=0.1))
+    production = project(walking, catch=0, years=1).biomass[:, -1] - 50
+    assert np.log(production / 10).std() == pytest.approx(0.1, rel=0.05)
 
 
 @pytest.mark.parametrize("name", ["covariate", "regime"])

@@ -134,7 +134,7 @@ def test_a_change_to_any_file_of_the_library_ends_all_reuse(tmp_path, monkeypatc
     library = shutil.copytree(Path(sspm_lib.__file__).parent, tmp_path / "library")
 
     def code():
-        return runpy.run_path(str(library / "storage/origin.py"))["CODE"]
+        return runpy.run_path(str(library / "app/storage/origin.py"))["CODE"]
 
     assert code() == origin.CODE
     (library / "new/room").mkdir(parents=True)
@@ -142,7 +142,7 @@ def test_a_change_to_any_file_of_the_library_ends_all_reuse(tmp_path, monkeypatc
     (library / "new/__pycache__/old.pyc").touch()
     assert code() == origin.CODE
     seen = {origin.CODE}
-    for name in ("runtime.py", "data/vocabulary.toml", "new/room/sampler.py"):
+    for name in ("runtime.py", "app/reading/vocabulary.toml", "new/room/sampler.py"):
         with (library / name).open("a") as file:
             file.write("CHANGED = True\n")
         assert code() not in seen
