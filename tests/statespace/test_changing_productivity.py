@@ -10,7 +10,7 @@ import xarray as xr
 
 import sspm_lib
 from benchmarks.productivity import CASES, planted
-from sspm_lib import InputError, Sampler
+from sspm_lib import InputError, Priors, Sampler
 from sspm_lib.advice import advise, project
 from sspm_lib.app.cli.command import main
 from sspm_lib.production import Schaefer
