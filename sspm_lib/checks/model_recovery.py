@@ -160,7 +160,7 @@ def _simulations(model: Model, keys: jax.Array, keep: Keep | None, fewest: int) 
         raise _untraceable("sampled values") from error
     kept = np.flatnonzero(np.isfinite(true.log_likelihood))
     if keep is not None:
-        kept = np.array([number for number in kept if keep(take(data, number))], dtype=int)
+        kept = kept[[bool(keep(take(data, number))) for number in kept.tolist()]]
     if len(kept) < fewest:
         raise InputError(
             f"Only {len(kept):,} of {len(keys):,} simulated data sets are finite and pass keep. "

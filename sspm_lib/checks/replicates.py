@@ -124,7 +124,7 @@ def _packed(position: Values) -> tuple[Values, Callable[[Values], Values]]:
     flat = {group: ravel_pytree(sites) for group, sites in groups.items()}
 
     def unpack(vectors: Values) -> Values:
-        sites = {}
+        sites: Values = {}
         for group, (_, unravel) in flat.items():
             sites |= unravel(vectors[group])
         return sites
