@@ -53,6 +53,7 @@ parts:
       - file: docs/other_tools
       - file: docs/python
       - file: docs/validation
+      - file: docs/own_model
       - file: docs/checks
       - file: docs/bias
       - file: docs/performance
