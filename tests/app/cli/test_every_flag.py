@@ -81,8 +81,9 @@ def stop_at_batch(stocks, priors, *, seed, sampler, **more):
 
 def exactly(stock, priors):
     """Bytes that are equal only if the data and the priors are."""
-    series = stock.years, stock.catch, *stock.index_table
-    return repr(([one.tolist() for one in series], stock.records)).encode() + pickle.dumps(priors)
+    series = stock.years, stock.catch, *stock.index_table, *stock.covariates.values()
+    data = [one.tolist() for one in series], stock.records, [*stock.covariates]
+    return repr(data).encode() + pickle.dumps(priors)
 
 
 def remembered(function, key_of=lambda *given, **options: repr((given, options))):
@@ -250,7 +251,8 @@ def test_the_flags_around_a_fit_act_on_each_kind_of_model(kind, sent, monkeypatc
     if "index" in has:
         with pytest.raises(Reached) as reached:
             run(f"fit {line} --retro 3")
-        assert len(reached.value.args[0].more["each"]) == 3
+        refits = 6 if "steps" in has else 3  # In continuous time, each hindcast is one too.
+        assert len(reached.value.args[0].more["each"]) == refits
     else:
         assert "has no index" in task_of(f"fit {line} --retro 3")
 

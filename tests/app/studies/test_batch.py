@@ -276,13 +276,13 @@ def test_ctrl_c_does_not_wait_for_a_fit_and_keeps_what_is_finished(tmp_path, ear
 
 def test_ctrl_c_is_not_lost_in_a_collection_of_garbage():
     script = (
-        "import signal, time; from sspm_lib.app.cli import batch, main\n"
+        "import signal, time; from sspm_lib.app.cli import batch, command\n"
         "class Garbage:\n"
         "    def __del__(self): raise KeyboardInterrupt\n"
         "def run(args):\n"
         "    Garbage(); [time.sleep(0.1) for _ in range(600)]\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        "batch.run = run; main.main()"
+        "batch.run = run; command.main()"
     )
     words = [sys.executable, "-c", script, "batch", "stocks.csv", "--out", "out"]
     done = subprocess.run(words, capture_output=True, text=True)
