@@ -19,7 +19,7 @@ from numpyro.infer.util import constrain_fn, potential_energy, unconstrain_fn
 
 from sspm_lib.errors import InputError
 from sspm_lib.inference.settings import Sampler
-from sspm_lib.runtime import across_devices, cores, float64, on_accelerator
+from sspm_lib.runtime import across_devices, batch_pays, cores, float64
 
 Sites: TypeAlias = dict[str, dict[str, Any]]
 """A NumPyro trace: the record of each site, by name."""
@@ -215,7 +215,7 @@ def fit_replicates(
         return jax.vmap(chain)(chains) if batched else jax.lax.map(chain, chains)
 
     count = len(next(iter(data.values())))
-    batched = on_accelerator() if sampler.batched is None else sampler.batched
+    batched = batch_pays(count * sampler.chains) if sampler.batched is None else sampler.batched
     keys = np.asarray(jax.random.split(key, (count, sampler.chains)))
     rows = keys, data
     if batched:

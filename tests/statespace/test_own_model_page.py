@@ -25,8 +25,7 @@ def page():
 def test_a_short_covariate_model_fits_albacore_under_plain_nuts(page):
     assert len(re.search(r"def model\(.*\n(?:(?: .*)?\n)*", CODE)[0].strip().splitlines()) <= 30
     verdict = page["result"].diagnostics
-    # A few trajectories in 10,000 diverge, so whether these 2,000 have one depends on rounding.
-    assert verdict.divergences <= 4 and verdict.r_hat < 1.02 and verdict.ess > 200
+    assert verdict.divergences == 0 and verdict.r_hat < 1.02 and verdict.ess > 200
 
 
 def test_a_covariate_that_is_made_up_leaves_the_built_in_answer(page, albacore_fit):
