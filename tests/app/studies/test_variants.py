@@ -62,7 +62,10 @@ def test_folder_names_are_distinct_and_stay_inside_on_every_system():
     ]
 
 
-def test_a_pool_of_yearly_and_continuous_fits_says_that_their_f_differs():
+def test_a_pool_of_yearly_and_continuous_fits_says_that_their_f_differs(monkeypatch):
+    # These made-up fits lack the draws of continuous time, which its checks would read.
+    monkeypatch.setattr("sspm_lib.Fit._check_warnings", lambda fit: [])
+
     def cautioned(*steps):
         fits = {str(n): replace(fit_about(40 + n), priors=Priors(steps=n)) for n in steps}
         return any("two meanings of F" in caution for caution in compare(fits).cautions)
