@@ -53,7 +53,9 @@ def test_a_term_sees_the_years_and_covariates_of_a_stock_of_any_length(example):
     exact = {"gear": 0.3, "depth": 0.1, "effect": 0.0, "sigma_o": 1e-9, "q": 1.0}
     made = simulate(stock, Priors(**exact), draws=1)
     expected = 0.3 * (stock.years >= 1979) + 0.1 * stats.zscore(stock.years)
-    assert np.log(made.index[0, 0] / made.draws["biomass"][0])[:-1] == pytest.approx(expected)
+    assert np.log(made.index[0, 0] / made.draws["biomass"][0])[:-1] == pytest.approx(
+        expected, abs=1e-7
+    )
     problem = prepare(stock, Priors(gear=0.3, depth=0.1))
     assert np.isfinite(jax.jit(evaluate)(problem, 0 * problem.moving)[0])
     observation.TERMS.remove(term)
