@@ -101,7 +101,7 @@ def main() -> None:
     jax.config.update("jax_enable_x64", True)
     every = [*read_stocks(args.table).values()] if args.table else official_stocks()
     usable = [stock for stock in every if isinstance(stock, sspm_lib.Stock)]
-    samplers = {
+    samplers: dict[str, Callable[[sspm_lib.Stock], tuple[np.ndarray, int, float]]] = {
         "Ours": ours,
         "NumPyro": partial(theirs, jax.jit(fused(numpyro_chain))),
         "BlackJAX": partial(theirs, jax.jit(fused(blackjax_chain))),
